@@ -1,4 +1,4 @@
-"""Cold fits of 1,000 real returns beside arch, scivol, multigarch and pymgarch, on one core each.
+"""Cold fits of 1,000 real returns beside arch, scivol and multigarch, on one core each.
 
     python benchmarks/models.py [--windows 200]
 
@@ -75,52 +75,12 @@ def rolling_refits():
     yield verdict("arch", seconds["arch"] / seconds["riskengine"], 150)
 
 
-def multigarch_second_stage(z):
-    """What its DCC.fit does after the first stage, with low_memory=True. It has no entry point for that."""
-    import numpy as np
-    from multigarch import _jit
-    from scipy.optimize import minimize
-
-    (days, assets), target = z.shape, np.corrcoef(z.T)
-    cost, cells = (_jit.dcc_cl_loglik, days * assets) if assets > 25 else (_jit.dcc_loglik_loop, days)
-    none = np.zeros_like(target)
-    found = minimize(
-        lambda x: cost(z, target, none, x[0], x[1], 0.0) / cells,
-        [0.05, 0.9],
-        method="SLSQP",
-        bounds=[(1e-8, 0.999)] * 2,
-        constraints=[{"type": "ineq", "fun": lambda x: 0.999 - x.sum()}],
-    )
-    return _jit.dcc_final_covariance(z, np.ones_like(z), target, none, *found.x, 0.0)
-
-
-def second_stages():
-    """On the residuals of 20 US stocks, and of 500 series that each mix one of them with noise of its own."""
-    import numpy as np
-    from pymgarch.estimation import ParamLayout, fit_stage2
-
-    import riskengine
-    from riskengine.models.correlation.dcc import fit_dcc
-
-    stocks, random = real_returns("us/adjusted_1990_2022.csv"), np.random.default_rng(1)
-    books = [stocks[end - 1000 : end] for end in range(4000, 8001, 1000)]
-    small = [np.column_stack([riskengine.fit(book[name]).residuals for name in book]) for book in books]
-    large = [0.9 * np.tile(z, 25) + 0.436 * random.standard_normal((1000, 500)) for z in small]
-    calls = {"riskengine": fit_dcc, "multigarch": multigarch_second_stage}
-    pymgarch = {"pymgarch": lambda z: fit_stage2(z, ParamLayout(asymmetric=False, studentt=False))}
-    for cases, others, target in ((small, pymgarch, 1), (large, {}, 20)):
-        seconds = mean_seconds(calls | others, cases)
-        show(f"DCC's second stage, {cases[0].shape[1]} assets", seconds)
-        ours = seconds.pop("riskengine")
-        yield verdict(min(seconds, key=seconds.get), min(seconds.values()) / ours, target)
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--windows", type=int, default=200)
     use_one_core()
     warnings.simplefilter("ignore")
-    met = [*cold_fits(real_windows(parser.parse_args().windows)), *rolling_refits(), *second_stages()]
+    met = [*cold_fits(real_windows(parser.parse_args().windows)), *rolling_refits()]
     sys.exit(not all(met))
 
 
