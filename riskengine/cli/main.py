@@ -10,7 +10,6 @@ import typer
 from riskengine.cli import (
     backup,
     data,
-    demo,
     explain,
     export,
     query,
@@ -22,6 +21,7 @@ from riskengine.cli import (
     what_if,
 )
 from riskengine.cli.common import Home, console
+from riskengine.cli.demo.command import demo
 from riskengine.errors import InputError, RiskengineError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -30,7 +30,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 for command in (
     *(start.init, data.inspect, data.load, review.review, results.run, review.acknowledge),
     *(report.report, export.export, export.dashboard, what_if.what_if, explain.explain, query.sql),
-    *(services.up, services.down, services.status, demo.demo),
+    *(services.up, services.down, services.status, demo),
     *(backup.backup, backup.restore, services.service),
 ):
     app.command()(command)

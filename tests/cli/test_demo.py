@@ -7,9 +7,9 @@ from tests.support.desk import command
 
 @pytest.mark.slow
 def test_the_demo_does_the_whole_job_and_leaves_nothing_running(tmp_path, monkeypatch):
-    monkeypatch.setattr("riskengine.cli.demo.FIRST_DAY", "2008-12-22")
-    monkeypatch.setattr("riskengine.cli.demo.LAST_DAY", "2009-01-02")
-    monkeypatch.setattr("riskengine.cli.demo.DAYS_THROUGH_AIRFLOW", 1)
+    monkeypatch.setattr("riskengine.cli.demo.command.FIRST_DAY", "2008-12-22")
+    monkeypatch.setattr("riskengine.cli.demo.command.LAST_DAY", "2009-01-02")
+    monkeypatch.setattr("riskengine.cli.demo.command.DAYS_THROUGH_AIRFLOW", 1)
     outcome = command("demo", "--home", tmp_path / "the demo")
     assert outcome.status == 0, outcome.err
     assert postgres.find(Workspace(tmp_path / "the demo")) is None

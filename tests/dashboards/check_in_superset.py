@@ -11,7 +11,8 @@ from selenium.webdriver import Keys
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.wait import WebDriverWait
 
-from riskengine.cli import demo, made_up
+from riskengine.cli.demo import command as demo
+from riskengine.cli.demo import made_up
 from riskengine.pipeline import session
 from tests.dashboards import superset
 from tests.support import browser

@@ -118,7 +118,7 @@ def demo(
 
 def _work(db: "Database", workspace: Workspace, settings: "Settings") -> None:
     from riskengine import summaries
-    from riskengine.cli import made_up
+    from riskengine.cli.demo import made_up
     from riskengine.local import airflow
     from riskengine.pipeline.intake import inbox, validate
     from riskengine.pipeline.run import plan, steps
