@@ -2,11 +2,13 @@
 
 import io
 import subprocess
+import sys
 import tarfile
 from pathlib import Path
 
 RELEASE = "f830d62db27085b07508b671fb3e516efab42ed8"
 ROOT = Path(__file__).resolve().parents[1]
+DROPPED = "yoyo-migrations==9.0.0"  # the release needs it, and this code does not
 
 
 def checkout(folder):
@@ -17,4 +19,7 @@ def checkout(folder):
         with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
             archive.extractall(unpacked := tree.with_suffix(".part"))
         unpacked.rename(tree)
+    if not (tree / "yoyo").exists():
+        install = [sys.executable, "-m", "uv", "pip", "install", "--quiet", "--python", sys.executable]
+        subprocess.run([*install, "--no-deps", "--target", tree, DROPPED], check=True)
     return tree
