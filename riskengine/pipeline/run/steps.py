@@ -74,16 +74,17 @@ def publish(db: Database, run_id: int, track: Track = untracked) -> None:
         if runs.overtaken(db, job.run):
             _refuse_older_settings(job)
             job = _catch_up(job)
-        started, added = time.perf_counter(), 0
-        forecasts, cumulative = _spans(job)
+        started, spans = time.perf_counter(), _spans(job)
         listed_from = min(job.run.first, job.restated[0])
-        for table in track(list(TABLES), "Publishing"):
-            added += stage.publish(
-                db, run_id, table, cumulative if TABLES[table].is_cumulative else forecasts
-            )
+        has_rows = stage.to_publish(db, run_id, spans)
+        added = {
+            table: stage.publish(db, run_id, table, spans[table] if has_rows[table] else None)
+            for table in track(list(has_rows), "Publishing")
+        }
+        stage.analyze(db, added)
         # The lock keeps a correction from arriving between the clearing of stale marks and the commit.
         with db.transaction(Lock.INPUTS):
-            runs.mark_published(db, job.run, job.days.tolist(), added)
+            runs.mark_published(db, job.run, job.days.tolist(), sum(added.values()))
         for finished in [run_id, *runs.replace_unfinished(db, job.run)]:
             stage.drop(db, finished)
         catalogue.analyze(db)
@@ -97,16 +98,17 @@ def _work(job: Job, step: Step) -> None:
         WORK[step[0]](part, step[1])
 
 
-def _spans(job: Job) -> tuple[stage.Span, stage.Span]:
-    """What the run replaces in the tables of forecasts, and in the cumulative ones."""
+def _spans(job: Job) -> dict[str, stage.Span]:
+    """What the run replaces in each table."""
     parts = {part.run.first: part.restated[0] for part in job.parts()}
     series = catalogue.of_names(job.db, job.run.restated)
     starts = {each.series_id: job.run.restated[each.scope, each.name] for each in series}
     whole = job.run.whole_from
-    return (
-        stage.Span(whole, starts, job.run.last),
-        stage.Span(whole and parts[whole], {key: parts[day] for key, day in starts.items()}, job.restated[1]),
+    forecasts = stage.Span(whole, starts, job.run.last)
+    cumulative = stage.Span(
+        whole and parts[whole], {key: parts[day] for key, day in starts.items()}, job.restated[1]
     )
+    return {name: cumulative if table.is_cumulative else forecasts for name, table in TABLES.items()}
 
 
 def _require_done(job: Job, steps: list[Step]) -> None:

@@ -145,13 +145,13 @@ class Database:
 
     def arrays(self, query: str, parameters: Parameters = None) -> Columns:
         """Read numbers, dates and flags, none of them NULL, in bulk."""
-        bound = self._bind(query, parameters)
+        bound = self.bind(query, parameters)
         return binary.decode(self._copy_out(bound), list(self._layout(query, bound).items()))
 
     def joined(self, query: str, parameters: Parameters = None) -> memoryview:
         """The values of a query's one column of bytes, end to end."""
         whole = f"SELECT coalesce(string_agg(part, ''), '') FROM ({query}) AS parts(part)"
-        return binary.only_value(self._copy_out(self._bind(whole, parameters)))
+        return binary.only_value(self._copy_out(self.bind(whole, parameters)))
 
     def write_arrays(self, table: str, columns: Mapping[str, Any]) -> None:
         """Write numbers, dates, flags and arrays of them in bulk. The first column sets the row count."""
@@ -174,7 +174,7 @@ class Database:
             self._layouts[key] = self.types(query)
         return self._layouts[key]
 
-    def _bind(self, query: str, parameters: Parameters) -> str:
+    def bind(self, query: str, parameters: Parameters) -> str:
         with self.connection.cursor() as cursor:
             return cursor.mogrify(query, parameters).decode()
 

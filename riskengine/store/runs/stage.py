@@ -6,7 +6,7 @@ logged: an unlogged table comes back empty after a crash, and the run would publ
 
 import datetime as dt
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from riskengine.store.db import versions
@@ -23,6 +23,21 @@ class Span:
     earlier: dict[int, dt.date]
     last: dt.date
 
+    def condition(self, db: Database) -> str:
+        """For a row `t`."""
+        scope = "t.day BETWEEN %(whole)s::date AND %(last)s"
+        if self.earlier:
+            scope += """ OR t.series_id = ANY(%(series)s) AND t.day BETWEEN %(first)s AND %(last)s
+                         AND t.day >= (%(starts)s::jsonb ->> t.series_id::text)::date"""
+        days = {
+            "whole": self.whole_from,
+            "last": self.last,
+            "series": list(self.earlier),
+            "first": min(self.earlier.values(), default=None),
+            "starts": json.dumps(self.earlier, default=str),
+        }
+        return db.bind(scope, days)
+
 
 def draft(run_id: int, table: str) -> str:
     return f"risk.run_{run_id:d}_{table}"
@@ -33,8 +48,13 @@ def _published(table: str) -> Versioned:
 
 
 def create(db: Database, run_id: int) -> None:
-    for table in TABLES:
-        versions.create_draft(db, _published(table), draft(run_id, table))
+    db.execute(
+        ";".join(
+            f"CREATE TABLE {draft(run_id, name)} AS SELECT {', '.join(table.columns)} FROM risk.{name} "
+            "WITH NO DATA"
+            for name, table in TABLES.items()
+        )
+    )
 
 
 def write(db: Database, run_id: int, rows: Rows) -> None:
@@ -49,25 +69,37 @@ def clear(db: Database, run_id: int, tables: Sequence[str]) -> None:
     db.execute(f"TRUNCATE {', '.join(draft(run_id, table) for table in tables)}")
 
 
-def publish(db: Database, run_id: int, table: str, span: Span) -> int:
-    """Make the staged rows the current ones within the span, and count the new versions."""
-    scope = "t.day BETWEEN %(whole)s::date AND %(last)s"
-    if span.earlier:
-        scope += """ OR t.series_id = ANY(%(series)s) AND t.day BETWEEN %(first)s AND %(last)s
-                     AND t.day >= (%(starts)s::jsonb ->> t.series_id::text)::date"""
-    days = {
-        "whole": span.whole_from,
-        "last": span.last,
-        "series": list(span.earlier),
-        "first": min(span.earlier.values(), default=None),
-        "starts": json.dumps(span.earlier, default=str),
-    }
-    added = versions.revise(db, _published(table), draft(run_id, table), run_id, scope, days).added
-    # Until a table has been analysed once, Postgres takes it for nearly empty and joins it in quadratic time.
-    if added > 10_000 or (added and not _is_analysed(db, table)):
-        db.execute("SELECT risk.analyze_table(%s, '{series_id, day, superseded_by}')", [f"risk.{table}"])
-    return added
+def to_publish(db: Database, run_id: int, spans: Mapping[str, Span]) -> dict[str, bool]:
+    """The tables that the run can change, and whether each already has rows within its span."""
+    looks = [
+        f"""SELECT '{table}', EXISTS (TABLE {draft(run_id, table)}),
+            EXISTS (SELECT FROM risk.{table} t WHERE t.superseded_by IS NULL AND ({span.condition(db)}))"""
+        for table, span in spans.items()
+    ]
+    found = {table: flags for table, *flags in db.rows(" UNION ALL ".join(looks))}
+    return {table: found[table][1] for table in spans if any(found[table])}
 
 
-def _is_analysed(db: Database, table: str) -> bool:
-    return db.value("SELECT reltuples > 0 FROM pg_class WHERE oid = %s::regclass", [f"risk.{table}"])
+def publish(db: Database, run_id: int, table: str, replaced: Span | None) -> int:
+    """Make the staged rows the current ones, and count the new versions. New days replace nothing."""
+    if replaced:
+        return versions.revise(
+            db, _published(table), draft(run_id, table), run_id, replaced.condition(db)
+        ).added
+    columns = ", ".join(TABLES[table].columns)
+    return db.execute(
+        f"INSERT INTO risk.{table} ({columns}, added_by) "
+        f"SELECT {columns}, {run_id:d} FROM {draft(run_id, table)}"
+    )
+
+
+def analyze(db: Database, added: Mapping[str, int]) -> None:
+    """Postgres takes a table that was never analysed for nearly empty, and joins it in quadratic time."""
+    db.execute(
+        """
+        SELECT risk.analyze_table(oid, '{series_id, day, superseded_by}')
+        FROM unnest(%s::regclass[], %s::bigint[]) AS published(name, added) JOIN pg_class ON oid = name
+        WHERE added > 10000 OR added > 0 AND reltuples <= 0
+        """,
+        [[f"risk.{table}" for table in added], list(added.values())],
+    )
