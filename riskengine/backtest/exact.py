@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from riskengine.arrays import Floats, Ints
+from riskengine.arrays import Floats, Ints, alike
 from riskengine.backtest import kupiec, statistics
 
 COLUMNS = ("kupiec_exact_p_value", "independence_exact_p_value", "conditional_coverage_exact_p_value")
@@ -30,9 +30,9 @@ def p_values(x: ArrayLike, n: ArrayLike, independence_lr: ArrayLike, confidence:
     places = np.flatnonzero(np.isfinite(ratio))
     places = places[np.argsort(n.flat[places])]
     log_factorial = gammaln(np.arange(n.max(initial=0) + 1) + 1)
-    for alike in np.split(places, np.flatnonzero(np.diff(n.flat[places])) + 1) if len(places) else ():
-        days = int(n.flat[alike[0]])
-        found[:, alike] = _christoffersen(x.flat[alike], days, ratio.flat[alike], confidence, log_factorial)
+    for rows in alike(n.flat[places]):
+        same, days = places[rows], int(n.flat[places[rows[0]]])
+        found[:, same] = _christoffersen(x.flat[same], days, ratio.flat[same], confidence, log_factorial)
     tests = kupiec.exact_p_value(x, n, confidence), *found.reshape(2, *x.shape)
     return dict(zip(COLUMNS, tests, strict=True))
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from riskengine.arrays import Flags, Floats, Ints
 from riskengine.instruments.mark import Mark, OptionLeg, Weighted
+from riskengine.market.business_days import YEAR
 from riskengine.market.factors import RiskFactor, volatility
 from riskengine.market.options.pricing import price
 from riskengine.valuation import recent
-from riskengine.valuation.payments import YEAR
 
 # The columns of `Options.terms`. The first five move.
 SPOT, VOLATILITY, RATE, INCOME, AMOUNT, STRIKE, YEARS = range(7)

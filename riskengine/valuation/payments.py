@@ -8,9 +8,9 @@ import numpy as np
 
 from riskengine.arrays import Floats, Ints
 from riskengine.instruments.mark import Leg
+from riskengine.market.business_days import YEAR
 from riskengine.market.factors import TENORS, RiskFactor
 
-YEAR = 252
 _TENORS = list(TENORS)
 _YEARS = np.array(_TENORS) / YEAR
 _YEAR_LIST = _YEARS.tolist()

@@ -1,7 +1,7 @@
 """A portfolio's positions on each day, with quantities that follow corporate actions."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,33 +9,28 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from riskengine.arrays import Days, Flags, Floats, Ints
+from riskengine.arrays import Days, Flags, Floats, Ints, alike
 from riskengine.instruments import registry
 from riskengine.instruments.instrument import Instrument
 from riskengine.instruments.option.option import Option
 from riskengine.instruments.share import Share
 from riskengine.market.calendar import as_days
-from riskengine.market.factors import RiskFactor, equity
 from riskengine.market.state import Market
-from riskengine.marketdata import actions, renames
-from riskengine.marketdata.actions import Action
-from riskengine.marketdata.quantities import TRANSFERS, follow
+from riskengine.marketdata import actions
 from riskengine.pipeline.firm import look_through
 from riskengine.pipeline.firm.look_through import Held
 from riskengine.pipeline.firm.owned import Owned, key, together
 from riskengine.pipeline.funds import nav_sources
-from riskengine.pipeline.history import factor_history, price_history
+from riskengine.pipeline.history import carrying, factor_history, price_history
+from riskengine.pipeline.history.carrying import ActionsByTicker
 from riskengine.pipeline.history.marks import Marker
 from riskengine.pipeline.history.price_history import PriceHistory
-from riskengine.pipeline.intake.prices import actions_of
 from riskengine.pipeline.snapshot import Snapshot
 from riskengine.status import NavSource
 from riskengine.valuation import valued
 from riskengine.valuation.valued import Valued
 
 CELLS_AT_ONCE = 2_000_000
-
-ActionsByTicker = dict[str, list[Action]]
 
 
 @dataclass(frozen=True)
@@ -80,7 +75,7 @@ class PositionHistory:
     def part(self, name: str) -> "PositionHistory":
         """One of `parts`, as a portfolio alone."""
         owned = self.parts[name]
-        shares = self.shares.of(_shares(self.market, owned.instruments))
+        shares = self.shares.of(carrying.shares_needed(self.market, owned.instruments))
         return replace(self, name=name, **vars(owned), shares=shares, parts={})
 
     @cached_property
@@ -96,8 +91,7 @@ class PositionHistory:
     def _holding_periods(self, quantities: Floats, rows: Ints) -> list[Valued]:
         is_owned = quantities[rows] != 0
         self._prepare(is_owned, self.days[rows])
-        changes = np.flatnonzero((is_owned[1:] != is_owned[:-1]).any(axis=1)) + 1
-        periods = np.split(rows, changes) if len(rows) else []
+        periods = [rows[places] for places in alike(is_owned)]
         return [each for period in periods for each in self._valued(quantities[period], self.days[period])]
 
     def _valued(self, quantities: Floats, days: Days) -> Iterator[Valued]:
@@ -146,7 +140,7 @@ def load(
     # Portfolios have holdings in common, whose closes are read once.
     for group in groups:
         instruments = {key(each): each for name in group for each in reader.instruments(name)}
-        shares = _shares(snapshot.market, [instruments[each] for each in sorted(instruments)])
+        shares = carrying.shares_needed(snapshot.market, [instruments[each] for each in sorted(instruments)])
         prices = price_history.load(snapshot, shares, since, last)
         marker = _marker(snapshot, prices, first, reader.known)
         for name in group:
@@ -160,7 +154,7 @@ def load(
                 whole.carried,
                 whole.expired,
                 marker,
-                prices.of(_shares(snapshot.market, whole.instruments)),
+                prices.of(carrying.shares_needed(snapshot.market, whole.instruments)),
                 snapshot.market,
                 also,
                 parts if snapshot.hierarchy.children(name) else {},
@@ -200,7 +194,7 @@ class _Reader:
         found, hierarchy = {}, self.snapshot.hierarchy
         own = [self._traded(name)] if self._trades(name) else []
         if name in hierarchy.loaded and (booked := self._read(name))[0]:
-            own.append(_by_day(self.snapshot, *booked, prices, self.first, self.known))
+            own.append(carrying.by_day(self.snapshot, *booked, prices, self.first, self.known))
         if own:
             found[name] = together(own)
             if stakes := self._stakes(name, found[name].instruments):
@@ -238,9 +232,9 @@ class _Reader:
             self._booked[name] = [], positions
             if len(positions):
                 booked = positions.pivot(index="date", columns="ticker", values="quantity")
-                named = _with_successors(snapshot, {*booked.columns, *self.also}, last, self.known)
+                named = carrying.with_successors(snapshot, {*booked.columns, *self.also}, last, self.known)
                 booked = booked.reindex(columns=sorted(named)).fillna(0.0)
-                self._booked[name] = _instruments(snapshot.market, booked, last)
+                self._booked[name] = carrying.as_instruments(snapshot.market, booked, last)
         return self._booked[name]
 
 
@@ -279,7 +273,7 @@ def _as_held(
     if name in snapshot.hierarchy.loaded and name not in snapshot.settings.portfolios:
         navs[~is_loaded] = np.nan
     known: ActionsByTicker = {}
-    _note_actions(snapshot, {ticker}, last, known)
+    carrying.note_actions(snapshot, {ticker}, last, known)
     splits = np.append(1, actions.shares(known[ticker], marker.days[:-1], marker.days[1:]))
     if trade and trade.portfolio in snapshot.stakes.within(name):
         book = next(load(snapshot, [name], eve, last, eve, trade=trade))
@@ -288,115 +282,11 @@ def _as_held(
     return Held(marker.days, owned, closes, splits, navs, is_loaded, until)
 
 
-def _with_successors(
-    snapshot: Snapshot, tickers: set[str], last: dt.date, known: ActionsByTicker
-) -> set[str]:
-    """Add the tickers that holders of these get by `last`, and note the actions of all in `known`."""
-    _note_actions(snapshot, tickers, last, known)
-    given = {
-        snapshot.tickers[action.successor_id]
-        for ticker in tickers
-        for action in known[ticker]
-        if action.kind in TRANSFERS and action.successor_id
-    }
-    return tickers if given <= tickers else _with_successors(snapshot, tickers | given, last, known)
-
-
-def _note_actions(snapshot: Snapshot, tickers: set[str], last: dt.date, known: ActionsByTicker) -> None:
-    known.update(
-        {ticker: [] for ticker in tickers if ticker not in snapshot.assets}
-    )  # only a trade names them
-    if new := [snapshot.assets[ticker] for ticker in tickers - known.keys()]:
-        histories = {asset: renames.segments(asset, snapshot.renames) for asset in new}
-        for asset, found in actions_of(snapshot.inputs, histories).items():
-            known[snapshot.tickers[asset]] = [
-                action
-                for action in found
-                if action.ex_date <= last and (asset, *action.key) not in snapshot.quarantined_actions
-            ]
-
-
-def _instruments(
-    market: Market, booked: pd.DataFrame, last: dt.date
-) -> tuple[list[Instrument], pd.DataFrame]:
-    """Those of the columns. A ticker that has meant several options gets a column for each."""
-    instruments, places, cells = [], [], []
-    dates, quantities = as_days(list(booked.index)), booked.to_numpy()
-    for place, ticker in enumerate(booked.columns):
-        if ticker not in market.earlier:
-            instruments.append(registry.of(market.terms(ticker)))
-            places.append(place)
-            continue
-        rows = np.flatnonzero(quantities[:, place])
-        meant = [registry.booked(market, ticker, day) for day in (*dates[rows].tolist(), last)]
-        for expiry, instrument in {each.terms.expiry: each for each in meant}.items():
-            cells.append((rows[[each.terms.expiry != expiry for each in meant[:-1]]], len(places)))
-            instruments.append(instrument)
-            places.append(place)
-    quantities = quantities[:, places]
-    for of_others in cells:
-        quantities[of_others] = 0
-    return instruments, pd.DataFrame(quantities, booked.index, booked.columns[places])
-
-
-def _shares(market: Market, instruments: Iterable[Instrument]) -> list[RiskFactor]:
-    tickers = dict.fromkeys(ticker for each in instruments for ticker in registry.shares(market, each))
-    return list(map(equity, tickers))
-
-
-def _splits(market: Market, option: Option, since: dt.date) -> list[Action]:
-    """Those of its underlying, which multiply it as they do a share."""
-    splits = market.share_record(option.terms.underlying or "").splits
-    return [
-        Action(price_history.NO_ASSET, day, "split", ratio) for day, ratio in splits.items() if day > since
-    ]
-
-
 def _marker(snapshot: Snapshot, prices: PriceHistory, first: dt.date, known: ActionsByTicker) -> Marker:
     rows = np.flatnonzero(prices.days >= np.datetime64(first))
     days, closes = prices.days[rows], prices.close[rows]
-    _note_actions(snapshot, set(prices.tickers), days[-1].item() if len(days) else first, known)
+    carrying.note_actions(snapshot, set(prices.tickers), days[-1].item() if len(days) else first, known)
     for column, ticker in enumerate(prices.tickers):
         if known.get(ticker):  # a close from before a split is the price of an old share
             closes[:, column] /= actions.shares(known[ticker], prices.traded_on[rows, column], days)
     return Marker(snapshot.market, days, prices.tickers, closes, prices.returns[rows])
-
-
-def _by_day(
-    snapshot: Snapshot,
-    instruments: list[Instrument],
-    booked: pd.DataFrame,
-    prices: PriceHistory,
-    first: dt.date,
-    known: ActionsByTicker,
-) -> Owned:
-    """`booked` has a row for each date on which positions were loaded, and a column for each instrument."""
-    prices, booked_on = prices.of(_shares(snapshot.market, instruments)), as_days(list(booked.index))
-    days, calendar = (
-        prices.days[prices.days >= max(booked_on[0], np.datetime64(first))],
-        snapshot.calendar.days,
-    )
-    followed = {}
-    for place, each in enumerate(instruments):
-        if isinstance(each, Option):
-            followed[-1 - place] = _splits(snapshot.market, each, booked_on[0].item())
-        else:
-            followed[snapshot.assets.get(each.ticker, -1 - place)] = known.get(each.ticker, [])
-    # An instrument with no close of its own counts as traded on every day.
-    own_close = {ticker: column for column, ticker in enumerate(prices.tickers)}
-    last_trades = np.column_stack([prices.traded_on[prices.rows(days)], days])
-    last_trades = last_trades[:, [own_close.get(ticker, -1) for ticker in booked.columns]]
-
-    def in_force(on: np.ndarray) -> Floats:
-        latest = np.searchsorted(booked_on, on, side="right") - 1
-        quantities = np.where(latest[:, None] < 0, 0.0, booked.to_numpy()[latest])
-        return follow(quantities, booked_on[latest], days, last_trades, followed)
-
-    is_over = np.zeros((len(days), len(instruments)), bool)
-    for place, instrument in enumerate(instruments):
-        if instrument.terms.expiry:
-            is_over[:, place] = [instrument.has_expired(day) for day in days.tolist()]
-    now, before = in_force(days), in_force(calendar[np.searchsorted(calendar, days) - 1])
-    expired = is_over & (now != 0)
-    now[is_over] = before[is_over] = 0
-    return Owned(instruments, days, now, before, expired)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from riskengine.arrays import alike
 from riskengine.market import business_days
 from riskengine.pipeline.funds import nav
 from riskengine.pipeline.history.position_history import PositionHistory
@@ -26,9 +27,8 @@ def rows(
     booked = np.array([assets[each.ticker] for each in positions.instruments], np.int64)
     for each in inputs:
         expired = positions.expired[positions.days.searchsorted(each.days)]
-        changes = np.flatnonzero((expired[1:] != expired[:-1]).any(axis=1)) + 1
         first_filled = [one.peers_from for one in each.fillers.values()]
-        for days in np.split(np.arange(len(each.days)), changes):
+        for days in alike(expired):
             whole, troubles = each.whole.take(days), each.troubles.take(days)
             navs = nav.of(snapshot, positions.name, whole, positions.days)
             yield HOLDINGS.rows(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskengine.arrays import Days, Flags, Floats, Ints
+from riskengine.arrays import Days, Flags, Floats, Ints, alike
 from riskengine.market.factors import RiskFactor
 from riskengine.marketdata import renames
 from riskengine.models.forecast import MIN_RETURNS, BookHistory, History, Model
@@ -141,13 +141,9 @@ def of_books(
     inputs: list[BookInput] = []
     for whole in books:
         mine, rows = fillers(whole.book), prices.rows(whole.days)
-        for days in _runs(sum((each.version(rows) for each in mine.values()), np.zeros_like(rows))):
+        for days in alike(sum((each.version(rows) for each in mine.values()), np.zeros_like(rows))):
             inputs += _inputs(name, whole.take(days), prices, mine, material_share)
     return inputs
-
-
-def _runs(values: Ints) -> list[Ints]:
-    return np.split(np.arange(len(values)), np.flatnonzero(np.diff(values)) + 1)
 
 
 def _inputs(
@@ -173,7 +169,7 @@ def _inputs(
     if not book.is_plain:
         starts = _material_starts(book, firsts, found.risk_shares[:, whole.measured], material_share)
     statuses = found.statuses(material_share)
-    for days in _runs(starts):
+    for days in alike(starts):
         start, part = int(starts[days[0]]), book.take(days)
         ends, status = rows[days] + 1 - start, statuses[days]
         status = np.where((ends < MIN_RETURNS) & (status < Status.FAILED), Status.SHORT_HISTORY, status)
