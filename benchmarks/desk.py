@@ -37,6 +37,16 @@ class Size:
         return f"{self.assets:,} assets, {self.books} books, {self.stored_days:,} days stored"
 
 
+@dataclass(frozen=True)
+class Cost:
+    """Of a whole process, in seconds and bytes."""
+
+    wall: float
+    processor: float
+    postgres: float
+    peak_bytes: int
+
+
 class Desk:
     def __init__(self, size, workspace, server, db):
         self.size, self.workspace, self.server, self.db = size, workspace, server, db
@@ -73,8 +83,15 @@ class Desk:
         return file
 
     def run_day(self, day):
+        """With its imports timed apart."""
+        return self._day(day, lambda: self.commands("run"))
+
+    def whole_day(self, day):
+        return self._day(day, lambda: self.whole("-m", "riskengine", "run"))
+
+    def _day(self, day, run):
         self.day_file(day, self.workspace.inbox)
-        found = self.commands("run")
+        found = run()
         if (latest := str(self.db.value("SELECT max(day) FROM risk.days"))) != self.coming.index[day]:
             sys.exit(f"The run of {self.coming.index[day]} left {latest} as the last published day.")
         return found
@@ -89,27 +106,31 @@ class Desk:
         return found | {"stored_steps": dict(self.db.rows(query, [before or 0]))}
 
     def timed(self, script, *arguments):
-        """Run a script in a process of its own, and watch Postgres meanwhile."""
-        report, log = self.workspace.home / "laps.json", self.workspace.home / "output.log"
+        """Run a script that times its own laps."""
+        report = self.workspace.home / "laps.json"
+        cost = self.whole(Path(__file__).with_name(script), report, *arguments)
+        imports, *laps = json.loads(report.read_text())
+        return {"imports": imports["wall"], "laps": laps, "postgres": cost.postgres}
+
+    def whole(self, *arguments):
+        """Run Python in a process of its own."""
+        log = self.workspace.home / "output.log"
         environment = os.environ | {
             "RISKENGINE_HOME": str(self.workspace.home),
             "PLAIN_DATABASE_URL": self.server.url(),
             "GX_ANALYTICS_ENABLED": "false",
         }
-        command = [sys.executable, Path(__file__).with_name(script), report, *arguments]
-        before, peak = self._postgres_seconds(), 0
+        command, before, started = [sys.executable, *arguments], self._postgres_seconds(), time.perf_counter()
         with (
             log.open("w") as out,
             subprocess.Popen(command, env=environment, stdout=out, stderr=out) as child,
         ):
-            while child.poll() is None:
-                peak = max(peak, sum(self._of_postgres(lambda process: process.memory_full_info().pss)))
-                time.sleep(0.25)
-        if child.returncode:
-            sys.exit(f"{script} failed:\n{log.read_text()[-3000:]}")
-        imports, *laps = json.loads(report.read_text())
-        seconds = self._postgres_seconds() - before
-        return {"imports": imports["wall"], "laps": laps, "postgres": seconds, "postgres_bytes": peak}
+            _, status, usage = os.wait4(child.pid, 0)
+        wall = time.perf_counter() - started
+        if status:
+            sys.exit(f"{shlex.join(map(str, command))} failed:\n{log.read_text()[-3000:]}")
+        processor = usage.ru_utime + usage.ru_stime
+        return Cost(wall, processor, self._postgres_seconds() - before, 1024 * usage.ru_maxrss)
 
     def _postgres_seconds(self):
         """The server's times include those of its children that have ended."""

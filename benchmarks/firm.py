@@ -4,7 +4,7 @@
 
 All draw on the same 500 shares, which have sectors. The portfolio models are the default ones. There are no
 asset models, whose fixed cost would flatter both ratios.
-Days are timed as in daily.py. The exit status is 1 if a target is missed.
+Days are timed without their imports. The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -18,8 +18,9 @@ from pathlib import Path
 import mixed
 import numpy as np
 import pandas as pd
-from daily import in_turns, show, verdict, wall
 from mixed import DAYS
+from turns import in_turns, show, wall
+from verdicts import verdict
 
 from riskengine.cli.start import create
 from riskengine.workspace import Workspace

@@ -4,7 +4,7 @@
 
 All have the same 500 shares and the default settings. The mixed one also has real curves, rates, bonds and
 futures. The options are on 50 of the shares, and have made-up closes and real rates.
-Days are timed as in daily.py. The exit status is 1 if a target is missed.
+Days are timed without their imports. The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -21,8 +21,9 @@ import market
 import numpy as np
 import pandas as pd
 import real_books
-from daily import in_turns, show, verdict, wall
 from desk import Desk, long_form
+from turns import in_turns, show, wall
+from verdicts import verdict
 
 from riskengine.cli.start import create
 from riskengine.local import postgres

@@ -1,9 +1,13 @@
 """A day's risk as a plain script would do it, with arch, multigarch and pandas: daily.py's yardstick.
 
+    PLAIN_DATABASE_URL=... python benchmarks/plain.py FILE
+
 It makes the fits of riskengine's default models, each once. For `blend` it takes only the fitted filter, with
-an empirical tail. It has no checks, standard errors, stress tests, backtests or capital. The fits behind
-the attribution of each book are in `attribute`, which is timed apart.
+an empirical tail. It has no checks, standard errors, attribution, stress tests, backtests or capital.
 """
+
+import os
+import sys
 
 import numpy as np
 import pandas as pd
@@ -102,8 +106,6 @@ def dcc(rows, name, weights, margins):
 
 
 def run(url, file):
-    """Gives each book's weights with its holdings' returns."""
-    books = []
     engine, rows = create_engine(url.replace("postgresql:", "postgresql+psycopg2:")), Rows()
     with engine.begin() as db:
         new = pd.read_csv(file, parse_dates=["date"])
@@ -120,20 +122,10 @@ def run(url, file):
             weights = values / values.abs().sum()
             one_series(rows, "portfolio", name, (returns[weights.index] @ weights).to_numpy())
             dcc(rows, name, weights, margins)
-            books.append((weights.to_numpy(), returns[weights.index].to_numpy()))
         for table, frame in rows.frames().items():
             dated = frame.assign(as_of_date=closes.index[-1])
             dated.to_sql(table, db, schema="plain", if_exists="append", index=False)
-    return books
 
 
-def attribute(weights, returns):
-    """The VaR of each holding alone and of the book without each large one, as riskengine fits them."""
-    alone, sizes = np.diag(weights), (returns * weights).std(axis=0)
-    is_large = (sizes >= 0.1 * sizes.sum()) | (sizes**2 >= 0.1 * (returns @ weights).var())
-    figures = []
-    for variant in np.vstack([alone, (weights - alone)[is_large]]):
-        gross = np.abs(variant).sum()
-        found, variances = fit(returns @ variant / gross, mean="Zero", o=1, dist="t")
-        figures.append(gross * np.sqrt(variances[0]) * np.quantile(-found.std_resid, 0.99))
-    return figures
+if __name__ == "__main__":
+    run(os.environ["PLAIN_DATABASE_URL"], sys.argv[1])

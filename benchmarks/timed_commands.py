@@ -1,4 +1,4 @@
-"""Runs riskengine's commands in this process, for daily.py. The first lap is imports and compiled code.
+"""Runs riskengine's commands in this process, for desk.py. The first lap is imports and compiled code.
 
 python benchmarks/timed_commands.py REPORT "run --from 2020-01-02" ...
 """
