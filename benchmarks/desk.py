@@ -8,12 +8,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import market
 import psutil
+import stopwatch
 
 from riskengine.cli.start import create
 from riskengine.local import postgres
@@ -123,14 +125,16 @@ class Desk:
         command, before, started = [sys.executable, *arguments], self._postgres_seconds(), time.perf_counter()
         with (
             log.open("w") as out,
+            ThreadPoolExecutor(1) as pool,
             subprocess.Popen(command, env=environment, stdout=out, stderr=out) as child,
         ):
+            peak = pool.submit(_peak_bytes, child.pid)
             _, status, usage = os.wait4(child.pid, 0)
-        wall = time.perf_counter() - started
+            wall = time.perf_counter() - started
         if status:
             sys.exit(f"{shlex.join(map(str, command))} failed:\n{log.read_text()[-3000:]}")
         processor = usage.ru_utime + usage.ru_stime
-        return Cost(wall, processor, self._postgres_seconds() - before, 1024 * usage.ru_maxrss)
+        return Cost(wall, processor, self._postgres_seconds() - before, peak.result())
 
     def _postgres_seconds(self):
         """The server's times include those of its children that have ended."""
@@ -141,6 +145,15 @@ class Desk:
         for process in [server, *server.children()]:
             with suppress(psutil.NoSuchProcess):
                 yield measure(process)
+
+
+def _peak_bytes(pid):
+    peak = 0
+    with suppress(OSError, StopIteration):
+        while True:
+            peak = stopwatch.peak_bytes(pid)
+            time.sleep(0.1)
+    return peak
 
 
 def long_form(closes):

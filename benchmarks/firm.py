@@ -96,8 +96,8 @@ def main():
         flat, firm, small = found = in_turns(TIMED_DAYS, *(desk.run_day for desk in desks))
     for title, days in zip(sizes, found, strict=True):
         show(title, days)
-    is_met = verdict("times the flat ones", wall(firm) / wall(flat), most=1.5)
-    is_met &= verdict(f"times the firm of {few}", wall(firm) / wall(small), most=many / few)
+    is_met = bool(verdict("times the flat ones", wall(firm) / wall(flat), most=1.5))
+    is_met &= bool(verdict(f"times the firm of {few}", wall(firm) / wall(small), most=many / few))
     return 0 if is_met else 1
 
 

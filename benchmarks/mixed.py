@@ -200,8 +200,8 @@ def main():
                     desk.db.rows("SELECT status, count(*) FROM reporting.latest_portfolio_summary GROUP BY 1")
                 ),
             )
-            is_met &= verdict("times a day of shares", wall(days) / wall(baseline), most=most)
-            is_met &= verdict("GB", max(day["laps"][0]["peak_bytes"] for day in days) / 1e9, most=2)
+            is_met &= bool(verdict("times a day of shares", wall(days) / wall(baseline), most=most))
+            is_met &= bool(verdict("GB", max(day["laps"][0]["peak_bytes"] for day in days) / 1e9, most=2))
     return 0 if is_met else 1
 
 

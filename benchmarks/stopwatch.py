@@ -15,9 +15,9 @@ def lap(laps):
     laps.append({"wall": wall, "processor": processor, "steps": steps, "peak_bytes": peak_bytes()})
 
 
-def peak_bytes():
+def peak_bytes(pid="self"):
     """getrusage would also count the parent's memory at the fork."""
-    lines = Path("/proc/self/status").read_text().splitlines()
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return next(1024 * int(line.split()[1]) for line in lines if line.startswith("VmHWM"))
 
 
