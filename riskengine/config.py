@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_serializer, model_validator
 
-from riskengine import currencies, regulators
+from riskengine import currencies, exchanges, regulators
 from riskengine.errors import InputError, nearest, with_its_line
 from riskengine.file_options import Inbox
 from riskengine.strict_settings import Distinct, Section, parse
@@ -28,9 +28,7 @@ def _confidence(level: float) -> float:
 
 
 def _exchange(name: str) -> str:
-    import exchange_calendars
-
-    names = exchange_calendars.get_calendar_names()
+    names = exchanges.names()
     if name not in names:
         hint = "did you mean 'BVMF'?" if name.upper() in ("B3", "BOVESPA") else nearest(name, names)
         raise ValueError(f"unknown calendar {name!r}; {hint}")

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from riskengine import exchanges
+
 # By the names of exchange_calendars.
 _EXCHANGES = {
     "AED": "XDFM",
@@ -90,9 +92,7 @@ def main_exchange(currency: str) -> str | None:
 
 def of_calendar(name: str) -> str | None:
     """The currency in which the exchange's shares are quoted. A calendar such as 24/5 has none."""
-    import exchange_calendars
-
-    name = exchange_calendars.aliases_to_names().get(name, name)
+    name = exchanges.names().get(name, name)
     return next((currency for currency, listed in _EXCHANGES.items() if name in listed.split()), None)
 
 

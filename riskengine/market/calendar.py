@@ -1,29 +1,25 @@
 """Which days an exchange trades, and when each of them closes."""
 
+import bisect
 import datetime as dt
 import functools
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 
+from riskengine import exchanges
 from riskengine.arrays import Days
 from riskengine.config import Settings
 from riskengine.errors import InputError
-
-EARLIEST = dt.date(1970, 1, 1)
+from riskengine.exchanges import EARLIEST
 
 # How long before a calendar's end people are warned of it.
 NOTICE = dt.timedelta(days=31)
 # No exchange rests for longer. Opened days carry a calendar on only while no gap is longer.
 LONGEST_HOLIDAY = dt.timedelta(days=14)
 
-_BUILDING = threading.Lock()
 
 # exchange_calendars lists these as sessions, but B3's price history has no trade on any of them:
 # Ash Wednesdays, Holy Thursdays, election days, the launch of the real and a state holiday.
@@ -61,7 +57,7 @@ class TradingCalendar:
     @property
     def end(self) -> dt.date:
         """The last date of which it is known whether it trades: at most the end of the year after next."""
-        end = max(_exchange(self.name).end, min(self.until or EARLIEST, _horizon()))
+        end = max(exchanges.named(self.name).end, min(self.until or EARLIEST, exchanges.horizon()))
         for day in sorted(self.opened):
             end = day if end < day <= end + LONGEST_HOLIDAY else end
         return end
@@ -89,7 +85,7 @@ class TradingCalendar:
 
     @property
     def timezone(self) -> ZoneInfo:
-        return ZoneInfo(str(_exchange(self.name).closes.dt.tz))
+        return ZoneInfo(exchanges.named(self.name).timezone)
 
     def is_open(self, day: dt.date) -> bool:
         return len(self.between(day, day)) == 1
@@ -110,15 +106,16 @@ class TradingCalendar:
 
     def close(self, day: dt.date) -> dt.datetime:
         """When `day` closes. A day that the user opened closes at the hour of the session before it."""
-        closes, end, _ = _exchange(self.name)
-        if day > end:
+        exchange = exchanges.named(self.name)
+        if day > exchange.end:
             # Not the hour of the last session, since a year often ends with a half day.
-            recent = closes.tail(20)
-            after_midnight = (recent.dt.tz_localize(None) - recent.index).mode().iloc[-1]
+            recent = exchange.closes[-20:]
+            seconds = max(recent, key=lambda close: (recent.count(close), close))
         else:
-            session = max(int(closes.index.searchsorted(pd.Timestamp(day), side="right")) - 1, 0)
-            after_midnight = closes.iloc[session].tz_localize(None) - closes.index[session]
-        return dt.datetime.combine(day, dt.time(), self.timezone) + after_midnight.to_pytimedelta()
+            seconds = exchange.closes[
+                max(bisect.bisect_right(exchange.sessions, (day - EARLIEST).days) - 1, 0)
+            ]
+        return dt.datetime.combine(day, dt.time(), self.timezone) + dt.timedelta(seconds=seconds)
 
     def last_closed(self, moment: dt.datetime) -> dt.date:
         """The latest trading day that had closed at `moment`, which must carry a time zone."""
@@ -130,56 +127,16 @@ def as_days(dates: object) -> Days:
     return np.asarray(dates, dtype="datetime64[D]")
 
 
-class _Exchange(NamedTuple):
-    """What the library knows."""
-
-    closes: pd.Series  # by session
-    end: dt.date
-    weekmask: str
-
-
-def _horizon() -> dt.date:
-    return dt.date(dt.date.today().year + 2, 12, 31)
-
-
 def _weekdays(name: str, after: dt.date, last: dt.date) -> Days:
     """The days on which the exchange would trade if it had no holidays."""
     dates = np.arange(np.datetime64(after), np.datetime64(last)) + 1
-    return dates[np.is_busday(dates, _exchange(name).weekmask)]
+    return dates[np.is_busday(dates, exchanges.named(name).weekmask)]
 
 
 @functools.cache
 def _days(calendar: TradingCalendar) -> Days:
-    closes, end, _ = _exchange(calendar.name)
-    carried = _weekdays(calendar.name, end, min(calendar.until or end, _horizon()))
-    sessions = np.append(as_days(closes.index), carried)
+    exchange = exchanges.named(calendar.name)
+    carried = _weekdays(calendar.name, exchange.end, min(calendar.until or exchange.end, exchanges.horizon()))
+    sessions = np.append(as_days(exchange.sessions), carried)
     traded = np.setdiff1d(sessions, as_days([*NOT_TRADED.get(calendar.name, ()), *calendar.closed]))
     return np.union1d(traded, as_days(calendar.opened))
-
-
-@functools.cache
-def _exchange(name: str) -> _Exchange:
-    import exchange_calendars
-
-    # Without `start` the library reaches back only twenty years. Some calendars have bounds of their own.
-    exchange = exchange_calendars.calendar_utils._default_calendar_factories[
-        exchange_calendars.resolve_alias(name)
-    ]
-    first, last = pd.Timestamp(EARLIEST), pd.Timestamp(_horizon())
-    first, last = max(first, exchange.bound_min() or first), min(last, exchange.bound_max() or last)
-    with _holidays_until(last + pd.DateOffset(years=1)):
-        calendar = exchange(start=first, end=last)
-    return _Exchange(calendar.closes.dt.tz_convert(calendar.tz), last.date(), calendar.weekmask)
-
-
-@contextmanager
-def _holidays_until(last: pd.Timestamp) -> Iterator[None]:
-    """Left alone, pandas works out holidays to the year 2200, which is half the cost of a calendar."""
-    from pandas.tseries.holiday import AbstractHolidayCalendar
-
-    with _BUILDING:
-        usual, AbstractHolidayCalendar.end_date = AbstractHolidayCalendar.end_date, last
-        try:
-            yield
-        finally:
-            AbstractHolidayCalendar.end_date = usual

@@ -1,6 +1,6 @@
 """On which calendar an instrument trades."""
 
-from riskengine import currencies
+from riskengine import currencies, exchanges
 from riskengine.market.calendar import TradingCalendar
 from riskengine.market.terms import Terms
 
@@ -24,6 +24,4 @@ def calendar_of(terms: Terms, home: TradingCalendar) -> TradingCalendar:
 
 
 def _resolved(name: str) -> str:
-    import exchange_calendars
-
-    return exchange_calendars.resolve_alias(name)
+    return exchanges.names()[name]

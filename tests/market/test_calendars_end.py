@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from exchange_calendars.exchange_calendar_xses import XSESExchangeCalendar
 
+from riskengine import exchanges
 from riskengine.alerts import delivery
 from riskengine.config import Settings
 from riskengine.errors import InputError, RiskengineError
@@ -26,12 +27,13 @@ SETTINGS = f'calendar = "XSES"\n{QUICK}'
 
 
 @pytest.fixture(scope="module", autouse=True)
-def ends_in_2021():
+def ends_in_2021(tmp_path_factory):
     def forget():
-        calendar._exchange.cache_clear()
+        exchanges.named.cache_clear()
         calendar._days.cache_clear()
 
     with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
         patch.setattr(XSESExchangeCalendar, "bound_max", classmethod(lambda _: pd.Timestamp(END)))
         forget()
         yield

@@ -4,7 +4,7 @@ import functools
 import re
 from typing import TypeVar
 
-from riskengine import currencies
+from riskengine import currencies, exchanges
 from riskengine.errors import nearest
 from riskengine.marketdata.reading.values import vocabulary
 
@@ -111,10 +111,7 @@ def nearest_calendar(cell: str) -> str:
 
 @functools.cache
 def _calendars() -> dict[str, str]:
-    import exchange_calendars
-
-    names = {name: name for name in exchange_calendars.get_calendar_names()}
-    names |= exchange_calendars.aliases_to_names() | _CALENDARS
+    names = exchanges.names() | _CALENDARS
     return {written.upper(): name for written, name in names.items()}
 
 
