@@ -38,7 +38,7 @@ def names() -> dict[str, str]:
 @functools.cache
 def named(name: str) -> Exchange:
     found = _kept(_built, names()[name], horizon().isoformat())
-    return Exchange(**found | {"end": dt.date.fromisoformat(found["end"])})
+    return Exchange(end=dt.date.fromisoformat(found.pop("end")), **found)
 
 
 def horizon() -> dt.date:

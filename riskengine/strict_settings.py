@@ -10,7 +10,8 @@ from riskengine.errors import InputError, nearest
 class Section(BaseModel):
     """A table of settings that refuses keys it does not know."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    # A command uses few of the sections and models, so each builds its validator when it is first needed.
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -1,8 +1,8 @@
 """The Basel traffic light, for any sample size and confidence level."""
 
 import numpy as np
+import scipy  # loads `special` on first use; the store reads only NAMES
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import bdtr
 
 NAMES = ("green", "yellow", "red")
 GREEN, YELLOW, RED = range(len(NAMES))
@@ -16,5 +16,5 @@ def zone(x: ArrayLike, n: ArrayLike, confidence: ArrayLike) -> NDArray[np.int64]
     No exceptions is always green: in a sample of a few days P(X <= 0) alone is above 95%.
     """
     x, n = np.asarray(x, dtype=np.int64), np.asarray(n, dtype=np.int64)
-    probability = bdtr(x, n, 1 - np.asarray(confidence, dtype=float))
+    probability = scipy.special.bdtr(x, n, 1 - np.asarray(confidence, dtype=float))
     return np.select([x == 0, probability < YELLOW_FROM, probability < RED_FROM], [GREEN, GREEN, YELLOW], RED)

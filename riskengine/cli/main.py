@@ -1,5 +1,7 @@
 """The riskengine command. Each command imports what it needs, so that `--help` is quick."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -63,8 +65,17 @@ class _Messages(logging.Handler):
         console.print(record.getMessage() + cause, style="yellow" if record.levelno > logging.INFO else None)
 
 
+def _spare_the_collector() -> None:
+    """A full collection walks all that was imported and frees next to nothing: a fifth of a day's run."""
+    young, older, _ = gc.get_threshold()
+    gc.set_threshold(young, older, 1000)
+    atexit.register(gc.freeze)  # Python makes several more as it ends
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exit with 0 when done, 1 on a failure and 2 on bad input or usage."""
+    if arguments is None:
+        _spare_the_collector()
     log, messages = logging.getLogger("riskengine"), _Messages()
     log.setLevel(logging.INFO)
     log.addHandler(messages)

@@ -5,19 +5,21 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from riskengine.arrays import Days
 from riskengine.config import Settings
 from riskengine.market.calendar import TradingCalendar
-from riskengine.models import registry
-from riskengine.pipeline.measure.forecasts import Forecaster, ListedModel
 from riskengine.pipeline.snapshot import Snapshot
 from riskengine.store.db.database import Database
 from riskengine.store.inputs.validated import Inputs
 from riskengine.store.results import catalogue
 from riskengine.store.results.declarations import Rows
 from riskengine.store.runs import runs, stage
+
+if TYPE_CHECKING:
+    # Backtests, capital and publishing work without the models, which are slow to import.
+    from riskengine.pipeline.measure.forecasts import Forecaster, ListedModel
 
 Track = Callable[[Sequence[Any], str], Iterable[Any]]  # wraps a list of work in a progress bar
 
@@ -98,7 +100,10 @@ class Job:
         names = self.names(scope)[shard :: self.settings.schedule.shards]
         return [name for name in names if self.covers(scope, name)]
 
-    def models(self, scope: str) -> list[ListedModel]:
+    def models(self, scope: str) -> list["ListedModel"]:
+        from riskengine.models import registry
+        from riskengine.pipeline.measure.forecasts import ListedModel
+
         listed, series = [], catalogue.series(self.db, scope)
         for place, name in enumerate(self.settings.risk.models[scope]):
             model = registry.resolve(scope, name, self.settings.models)
@@ -113,7 +118,9 @@ class Job:
         return {(each.name, each.side): each.series_id for each in series}
 
     @contextmanager
-    def forecaster(self, scope: str) -> Iterator[Forecaster]:
+    def forecaster(self, scope: str) -> Iterator["Forecaster"]:
+        from riskengine.pipeline.measure.forecasts import Forecaster
+
         snapshot = self.snapshot
         made = Forecaster(
             self.models(scope), catalogue.SIDES[scope], snapshot.grid, self.grid_id, snapshot.assets

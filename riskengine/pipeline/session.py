@@ -12,7 +12,6 @@ from riskengine import config
 from riskengine.config import Settings
 from riskengine.errors import InputError, RiskengineError
 from riskengine.local import postgres
-from riskengine.models import registry
 from riskengine.pipeline.run import attention
 from riskengine.store.db import roles, schema
 from riskengine.store.db.database import Database
@@ -35,10 +34,14 @@ class Login:
 
 def load_settings(workspace: Workspace) -> Settings:
     settings = config.load(workspace.settings_file)
-    try:
-        registry.check(settings)
-    except InputError as error:
-        raise InputError(f"{workspace.settings_file}: {error}") from None
+    # The default models need no check, and importing them takes longer than some commands.
+    if settings.models or settings.risk.models != config.Risk().models:
+        from riskengine.models import registry
+
+        try:
+            registry.check(settings)
+        except InputError as error:
+            raise InputError(f"{workspace.settings_file}: {error}") from None
     return settings
 
 

@@ -5,10 +5,8 @@ import time
 from collections.abc import Callable
 
 from riskengine.errors import InputError, RiskengineError
-from riskengine.pipeline.evaluate import backtest, capital
 from riskengine.pipeline.job import Job, Track, untracked
-from riskengine.pipeline.measure import assets, portfolios
-from riskengine.pipeline.run import attention, plan
+from riskengine.pipeline.run import attention
 from riskengine.pipeline.snapshot import Snapshot
 from riskengine.store.db.database import Database, Lock
 from riskengine.store.inputs import raw
@@ -21,11 +19,37 @@ log = logging.getLogger(__name__)
 
 Step = tuple[str, int]  # a name and a shard
 
+
+# Under Airflow each step has a process of its own, so a step's code is imported only when its turn comes.
+def _fit(job: Job, shard: int) -> None:
+    from riskengine.pipeline.measure import assets
+
+    assets.run(job, shard)
+
+
+def _portfolios(job: Job, shard: int) -> None:
+    from riskengine.pipeline.measure import portfolios
+
+    portfolios.run(job, shard)
+
+
+def _backtest(job: Job, shard: int) -> None:
+    from riskengine.pipeline.evaluate import backtest
+
+    backtest.run(job)
+
+
+def _capital(job: Job, shard: int) -> None:
+    from riskengine.pipeline.evaluate import capital
+
+    capital.run(job)
+
+
 WORK: dict[str, Callable[[Job, int], None]] = {
-    "fit": assets.run,
-    "portfolios": portfolios.run,
-    "backtest": lambda job, _: backtest.run(job),
-    "capital": lambda job, _: capital.run(job),
+    "fit": _fit,
+    "portfolios": _portfolios,
+    "backtest": _backtest,
+    "capital": _capital,
 }
 SHARDED = {"fit": "asset", "portfolios": "portfolio"}
 CUMULATIVE_STEPS: list[Step] = [("backtest", 0), ("capital", 0)]
@@ -132,6 +156,8 @@ def _catch_up(job: Job) -> Job:
     """Redo the steps whose staged rows may be out of date, because another run has published meanwhile."""
     steps, tables = CUMULATIVE_STEPS, [name for name, table in TABLES.items() if table.is_cumulative]
     if (latest := Inputs.latest(job.db).change_id) != job.run.change_id:
+        from riskengine.pipeline.run import plan
+
         job = Job(job.db, runs.read_newer_inputs(job.db, job.run, latest), job.track)
         plan.register(job)
         steps, tables = forecast_steps(job) + steps, list(TABLES)

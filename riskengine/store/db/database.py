@@ -4,15 +4,17 @@ import io
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
 import psycopg2
 from psycopg2.extensions import TRANSACTION_STATUS_IDLE, parse_dsn
 
 from riskengine.errors import InputError, RiskengineError
 from riskengine.store.db import binary, pooling
 from riskengine.store.db.binary import Columns
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Parameters = Mapping[str, Any] | Sequence[Any] | None
 
@@ -115,13 +117,17 @@ class Database:
             names = [column.name for column in cursor.description]
             return [dict(zip(names, row, strict=True)) for row in cursor]
 
-    def frame(self, query: str, parameters: Parameters = None) -> pd.DataFrame:
+    def frame(self, query: str, parameters: Parameters = None) -> "pd.DataFrame":
+        import pandas as pd
+
         with self.connection.cursor() as cursor:
             cursor.execute(query, parameters)
             return pd.DataFrame(cursor.fetchall(), columns=[column.name for column in cursor.description])
 
-    def large_frame(self, query: str) -> pd.DataFrame:
+    def large_frame(self, query: str) -> "pd.DataFrame":
         """Read text, numbers and dates in bulk. Dates come as timestamps, and NULL as NaN."""
+        import pandas as pd
+
         buffer, types = io.BytesIO(), self.types(query)
         with self.connection.cursor() as cursor:
             # No text of ours holds this control character, so it can stand for NULL.
@@ -160,7 +166,7 @@ class Database:
             data = binary.encode(columns, self._layout(table, f"TABLE {table}"), count)
             self._copy(f"{table} ({', '.join(columns)}) FROM STDIN (FORMAT binary)", data)
 
-    def write_frame(self, table: str, frame: pd.DataFrame) -> None:
+    def write_frame(self, table: str, frame: "pd.DataFrame") -> None:
         """Write any columns in bulk. An empty cell becomes NULL."""
         for start in range(0, len(frame), 500_000):
             text = frame.iloc[start : start + 500_000].to_csv(

@@ -3,14 +3,15 @@
 import datetime as dt
 from collections.abc import Collection, Sequence
 from dataclasses import fields
-from typing import Any, NamedTuple
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from riskengine import currencies
 from riskengine.market.terms import Terms
 from riskengine.store.db.database import Database
 from riskengine.store.db.versions import as_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FIELDS = tuple(field.name for field in fields(Terms) if field.name not in ("family", "since", "is_adjusted"))
 COLUMNS = tuple("option_right" if name == "right" else name for name in FIELDS)  # RIGHT is a word of SQL
@@ -25,8 +26,10 @@ class Stated(NamedTuple):
     last_file: int
 
 
-def as_stored(rows: pd.DataFrame) -> pd.DataFrame:
+def as_stored(rows: "pd.DataFrame") -> "pd.DataFrame":
     """The fields of Terms under the names and types of their columns."""
+    import pandas as pd
+
     stored = rows.reindex(columns=FIELDS).set_axis(COLUMNS, axis=1)
     return stored.assign(frequency=pd.to_numeric(stored.frequency).astype("Int64"))
 

@@ -4,9 +4,7 @@ import datetime as dt
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
-
-import pandas as pd
+from typing import TYPE_CHECKING, Literal
 
 from riskengine.errors import InputError
 from riskengine.market import terms
@@ -16,6 +14,9 @@ from riskengine.store.db.binary import Columns
 from riskengine.store.db.database import Database
 from riskengine.store.db.versions import as_of
 from riskengine.store.inputs import instruments, packed, quotes
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Span = tuple[dt.date, dt.date]
 _AMONG = "(%(assets)s::integer[] IS NULL OR asset_id = ANY(%(assets)s::integer[]))"
@@ -259,7 +260,7 @@ class Inputs:
             [since, list(checks), move],
         )
 
-    def positions(self, portfolio: str, first: dt.date, last: dt.date) -> pd.DataFrame:
+    def positions(self, portfolio: str, first: dt.date, last: dt.date) -> "pd.DataFrame":
         """The books of a portfolio that are in force on some day from `first` to `last`."""
         mine = f"portfolio = %(portfolio)s AND {as_of(self.change_id, 'p')}"
         return self.db.frame(
@@ -272,7 +273,7 @@ class Inputs:
             {"portfolio": portfolio, "first": first, "last": last},
         )
 
-    def accounts(self, portfolios: Collection[str], first: dt.date, last: dt.date) -> pd.DataFrame:
+    def accounts(self, portfolios: Collection[str], first: dt.date, last: dt.date) -> "pd.DataFrame":
         """`date`, `portfolio`, `nav` and `pnl` as loaded, by portfolio and date. NaN where not given."""
         return self.db.frame(
             f"""

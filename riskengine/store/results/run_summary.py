@@ -1,15 +1,17 @@
 """Reads the published results that the summary of a run shows."""
 
 import datetime as dt
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from riskengine.config import CAPITAL_CONFIDENCE
 from riskengine.store.attention import finders
 from riskengine.store.db.database import Database
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def official_figures(db: Database, day: dt.date, confidence: float, horizon: int) -> pd.DataFrame:
+
+def official_figures(db: Database, day: dt.date, confidence: float, horizon: int) -> "pd.DataFrame":
     """VaR, ES, capital and the 250-day backtest of each name's official model.
 
     They are joined in pandas, because Postgres cannot guess how many rows each view gives.
