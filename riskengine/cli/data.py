@@ -114,6 +114,9 @@ def load(files: list[Path], options: "Options", home: Home = None) -> None:
     for folder in filter(Path.is_dir, files):
         raise InputError(f"{folder} is a folder; name its files, as in {shlex.quote(str(folder))}/*")
     workspace, settings = open_workspace(home)
+    from riskengine.marketdata.checks import expectations
+
+    expectations.prepare()
     from riskengine import summaries
     from riskengine.pipeline import session
     from riskengine.pipeline.intake import ingest, option_terms, validate

@@ -44,6 +44,9 @@ def run(
     if first and last and first > last:
         raise InputError(f"--from {first:%Y-%m-%d} is after --to {last:%Y-%m-%d}")
     start, end = (moment and moment.date() for moment in (date or first, date or last))
+    from riskengine.marketdata.checks import expectations
+
+    expectations.prepare()
     from riskengine import summaries
     from riskengine.alerts import input_events
     from riskengine.pipeline.intake import fetch, inbox, validate
