@@ -41,12 +41,15 @@ def market(tickers: int) -> pd.DataFrame:
 
 
 def cotahist_days(records: int) -> Iterator[bytes]:
-    closes = market(max(records // DAYS, 1))
+    return cotahist_lines(market(max(records // DAYS, 1)), RECORDS_PER_CASH_QUOTE)
+
+
+def cotahist_lines(closes: pd.DataFrame, records_per_close: int) -> Iterator[bytes]:
     yield "00COTAHIST.2023BOVESPA 20240102".ljust(245).encode() + b"\r\n"
     for day, row in closes.iterrows():
         lines = []
         for number, (ticker, close) in enumerate(row.items()):
-            bdi, kind = ("78", "070") if number % RECORDS_PER_CASH_QUOTE else ("02", "010")
+            bdi, kind = ("78", "070") if number % records_per_close else ("02", "010")
             lines.append(
                 f"01{day.replace('-', '')}{bdi}{ticker:<12}{kind}{'COMPANY':<12}{'ON      NM':<13}R$  "
                 f"{f'{round(close * 100):013d}' * 7}{0:055d}99991231{1:07d}{0:013d}BRXXXXACNOR0101\r\n"

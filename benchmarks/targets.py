@@ -19,6 +19,7 @@ from pathlib import Path
 # Modules of this folder. Each has `measure(folder)`, which yields verdicts.
 PARTS = [
     "daily",
+    "loading",
     "correlations",
 ]
 
