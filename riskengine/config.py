@@ -452,6 +452,12 @@ class Ports(Section):
     airflow: Port | None = None
 
 
+class Bi(Section):
+    """The role that BI tools and `riskengine sql` read with."""
+
+    timeout_seconds: Annotated[int, Field(strict=True, ge=0, le=86_400)] | None = None
+
+
 class Settings(Section):
     calendar: Annotated[str, AfterValidator(_exchange)] = "BVMF"
     currency: Annotated[str, AfterValidator(_currency)] | None = Field(None, exclude_if=lambda code: not code)
@@ -472,6 +478,7 @@ class Settings(Section):
     schedule: Schedule = Schedule()
     alerts: Alerts = Alerts()
     ports: Ports = Ports()
+    bi: Bi = Field(Bi(), exclude=True)  # bears on no figure, so no run records it
     models: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @property

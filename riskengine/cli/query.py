@@ -9,7 +9,7 @@ import typer
 from rich.table import Column, Table
 
 from riskengine.cli.common import Home, console, open_workspace, plain_table, standard_output, width_of
-from riskengine.errors import InputError, count
+from riskengine.errors import InputError, RiskengineError, count
 
 if TYPE_CHECKING:
     from riskengine.store.db.database import Database
@@ -26,6 +26,7 @@ def sql(
     import psycopg2
 
     from riskengine.pipeline import session
+    from riskengine.store.db import bi_timeout
     from riskengine.store.runs import runs
 
     with (
@@ -34,9 +35,14 @@ def sql(
         reader.connection.cursor() as cursor,
     ):
         _keep_as_text(cursor)
+        allowed = reader.value("SHOW statement_timeout")
         try:
             cursor.execute("SET default_transaction_read_only = on")
             cursor.execute(query)
+        except psycopg2.errors.QueryCanceled as error:
+            if allowed == "0" or "user request" in str(error):
+                raise
+            raise RiskengineError(bi_timeout.explain(db, allowed)) from None
         except psycopg2.OperationalError:
             raise
         except psycopg2.Error as error:

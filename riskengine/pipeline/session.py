@@ -13,7 +13,7 @@ from riskengine.config import Settings
 from riskengine.errors import InputError, RiskengineError
 from riskengine.local import postgres
 from riskengine.pipeline.run import attention
-from riskengine.store.db import roles, schema
+from riskengine.store.db import bi_timeout, roles, schema
 from riskengine.store.db.database import Database
 from riskengine.workspace import Workspace
 
@@ -52,6 +52,7 @@ def connect(workspace: Workspace, settings: Settings) -> Iterator[Database]:
         password = os.environ.get(PIPELINE_PASSWORD) or workspace.secret("pipeline")
         if schema.ensure(owner, lambda: bi_password(workspace)):
             roles.set_first_password(owner, password)
+        bi_timeout.apply(owner, settings.bi.timeout_seconds)
         with closing(roles.as_pipeline(owner, password)) as db:
             if db is not owner:
                 owner.close()

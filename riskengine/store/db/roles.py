@@ -31,7 +31,7 @@ def grant_reporting(db: Database, password: str | None) -> None:
         return
     if not exists:
         db.execute(sql.SQL("CREATE ROLE {} LOGIN").format(role))
-    if password and _may_alter(db, name):
+    if password and may_alter(db, name):
         _set_password(db, name, password)
         db.execute(sql.SQL("ALTER ROLE {} SET default_transaction_read_only = on").format(role))
         db.execute(sql.SQL("ALTER ROLE {} SET search_path = reporting").format(role))
@@ -77,7 +77,7 @@ def as_pipeline(owner: Database, password: str) -> Database:
         return db
     # Under the lock, a workspace with another secret cannot change the password before we have used it.
     with owner.holding(Lock.SCHEMA):
-        if _may_alter(owner, name):
+        if may_alter(owner, name):
             _set_password(owner, name, password)
             if db := _log_in(owner, name, password):
                 return db
@@ -88,7 +88,7 @@ def as_pipeline(owner: Database, password: str) -> Database:
 
 def set_first_password(db: Database, password: str) -> None:
     """Spare the server's log a failed login, just after the schema has been installed."""
-    if _may_alter(db, name := pipeline_role(db)):
+    if may_alter(db, name := pipeline_role(db)):
         with db.transaction(Lock.SCHEMA):
             _set_password(db, name, password)
 
@@ -113,7 +113,7 @@ def _may_create(db: Database) -> bool:
     return db.value("SELECT rolsuper OR rolcreaterole FROM pg_roles WHERE rolname = current_user")
 
 
-def _may_alter(db: Database, name: str) -> bool:
+def may_alter(db: Database, name: str) -> bool:
     """From Postgres 16 on, CREATEROLE reaches only the roles that one has made or been made admin of."""
     if not (_exists(db, name) and _may_create(db)):
         return False
