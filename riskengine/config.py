@@ -103,6 +103,8 @@ class Standardised(Section):
 
     @model_validator(mode="after")
     def _parameters_exist(self) -> "Standardised":
+        if not self.parameters:
+            return self
         try:
             regulators.parameters(self.regulator, self.parameters)
         except InputError as error:

@@ -62,9 +62,9 @@ def review(
         raise InputError(
             "`review correct` takes either --close or --return, and the other verdicts take neither"
         )
-    from riskengine import summaries
     from riskengine.marketdata.tickers import normalise, respelling
     from riskengine.pipeline.intake import review, validate
+    from riskengine.queries import overview
     from riskengine.store.inputs import findings
     from riskengine.store.inputs.validated import Inputs
 
@@ -97,7 +97,7 @@ def review(
                     f"{name}'s close of {day} was not quarantined or flagged: check the ticker and the date. "
                     "The latest decision on a close counts, and `review accept` restores it as delivered."
                 )
-        warn(*summaries.quarantined(db))
+        warn(*overview.quarantined(db))
 
 
 def acknowledge(
@@ -133,8 +133,8 @@ def acknowledge(
 def _list(db: "Database", before: dt.date | None) -> None:
     import pandas as pd
 
-    from riskengine import summaries
     from riskengine.pipeline.intake import review
+    from riskengine.queries import overview
 
     quarantined = review.quarantined(db, before=before)
     listed = pd.concat([quarantined, review.would_quarantine(db, before)])
@@ -147,4 +147,4 @@ def _list(db: "Database", before: dt.date | None) -> None:
     console.print(
         advice if len(quarantined) else f"Nothing is quarantined{f' before {before}' if before else ''}."
     )
-    warn(*summaries.would_quarantine(db))
+    warn(*overview.would_quarantine(db))

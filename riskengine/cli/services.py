@@ -62,8 +62,8 @@ def status(home: Home = None) -> None:
     from riskengine.market.calendar import TradingCalendar
     from riskengine.pipeline.run import freshness
     from riskengine.pipeline.session import connect
+    from riskengine.queries.overview import of_inbox, of_workspace
     from riskengine.store.inputs import missing_inputs
-    from riskengine.summaries import of_inbox, of_workspace
 
     workspace, settings = open_workspace(home)
     # The servers come first, because they are most wanted when the database cannot be reached.

@@ -12,6 +12,7 @@ from riskengine.arrays import Floats, Ints
 from riskengine.models.ewma import DECAY
 from riskengine.models.forecast import BookHistory
 from riskengine.models.garch.family import Fitted
+from riskengine.models.smoothing import smoothed
 from riskengine.status import Status
 
 if TYPE_CHECKING:
@@ -89,9 +90,7 @@ def of_windows(windows: Floats, volatility: Fitted, ahead: int, are_shares: bool
 
 def _riskmetrics(returns: Floats) -> tuple[float, Floats]:
     """A stand-in for one holding that cannot be fitted, so that the others keep their models."""
-    from scipy.signal import lfilter
-
-    variances = lfilter([1.0], [1.0, -DECAY], np.append(np.mean(returns**2), (1 - DECAY) * returns**2))
+    variances = smoothed(returns**2, DECAY, float(np.mean(returns**2)))
     # The first move after weeks without one is hundreds of deviations, and would decide every correlation.
     z = np.where(returns == 0, 0.0, returns / np.sqrt(variances[:-1]))
     return variances[-1], np.clip(z, -_FALLBACK_Z_LIMIT, _FALLBACK_Z_LIMIT)

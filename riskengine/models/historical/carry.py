@@ -3,6 +3,7 @@
 import numpy as np
 
 from riskengine.arrays import Floats
+from riskengine.models.smoothing import smoothed
 
 # The t statistics of the mean at which a drift starts to count, and counts in full. Stocks stay below both.
 DOUBTFUL, CERTAIN = 6.0, 9.0
@@ -29,11 +30,9 @@ def compounded(daily: Floats, horizons: tuple[int, ...]) -> Floats:
 
 def _tracked(returns: Floats) -> Floats:
     """The mean and the moving averages, each weighted by the likelihood of its forecasts."""
-    from scipy.signal import lfilter
-
     paths = [np.full(len(returns) + 1, returns.mean())]
     for decay in DECAYS:
         start = np.average(returns, weights=decay ** np.arange(len(returns)))
-        paths.append(lfilter([1.0], [1.0, -decay], np.append(start, (1 - decay) * returns)))
+        paths.append(smoothed(returns, decay, start))
     errors = np.array([np.sum((returns - path[:-1]) ** 2) for path in paths]) + np.finfo(float).tiny
     return np.average(paths, axis=0, weights=(errors.min() / errors) ** (len(returns) / 2))

@@ -18,8 +18,8 @@ from riskengine.marketdata.actions import Action
 from riskengine.marketdata.quantities import TRANSFERS, follow
 from riskengine.pipeline.firm.owned import Owned
 from riskengine.pipeline.history import price_history
+from riskengine.pipeline.history.past_actions import actions_of
 from riskengine.pipeline.history.price_history import PriceHistory
-from riskengine.pipeline.intake.prices import actions_of
 from riskengine.pipeline.snapshot import Snapshot
 
 ActionsByTicker = dict[str, list[Action]]

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from riskengine.market.options.share_record import ShareRecord
 from riskengine.market.quotes import Series
 from riskengine.marketdata import actions, renames
-from riskengine.pipeline.intake.prices import actions_of
+from riskengine.pipeline.history.past_actions import actions_of
 from riskengine.store.inputs.validated import Inputs
 
 

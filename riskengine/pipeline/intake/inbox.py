@@ -16,6 +16,7 @@ from riskengine.market.calendar import TradingCalendar
 from riskengine.marketdata.checks.screening import Finding
 from riskengine.marketdata.table import COLUMNS, Options
 from riskengine.pipeline.intake import ingest, option_terms
+from riskengine.pipeline.intake.inbox_files import files_in, move, sha256_of, take_back_grown
 from riskengine.store.db.database import Database, Lock
 from riskengine.store.inputs import raw
 from riskengine.store.inputs.changes import Change
@@ -25,7 +26,6 @@ from riskengine.workspace import Workspace
 log = logging.getLogger(__name__)
 
 SETTLE_SECONDS = 2
-UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", ".filepart")
 # A larger file is a history and not a late day, and would take too long to read at every look.
 LATE_FILE_BYTES = 20 << 20
 
@@ -44,7 +44,7 @@ State = tuple[float, int]  # when a file was last written, and its size
 def take(db: Database, workspace: Workspace, settings: Settings) -> None:
     """Store each finished file, oldest first, and move it to inbox/loaded or inbox/refused."""
     workspace.inbox.mkdir(exist_ok=True)
-    _take_back_grown(db, workspace.inbox)
+    take_back_grown(db, workspace.inbox)
     finished = _finished(workspace.inbox)
     others = functools.cache(lambda: _readable(finished, settings))
     for path, state in finished.items():
@@ -61,7 +61,7 @@ def take(db: Database, workspace: Workspace, settings: Settings) -> None:
                 continue
             if delivery and _state(path) == state:
                 ingest.store(db, delivery, "inbox")
-                _move(path, workspace.inbox / "loaded")
+                move(path, workspace.inbox / "loaded")
 
 
 def late(db: Database, workspace: Workspace, settings: Settings) -> list[tuple[ingest.Delivery, dt.date]]:
@@ -69,11 +69,11 @@ def late(db: Database, workspace: Workspace, settings: Settings) -> list[tuple[i
     found: list[tuple[ingest.Delivery, dt.date]] = []
     if not (published := max(runs.published_days(db), default=None)):
         return found
-    _take_back_grown(db, workspace.inbox)
+    take_back_grown(db, workspace.inbox)
     for path, (_, size) in _finished(workspace.inbox).items():
         # One that cannot be read is left for the run to refuse, and must not hold up other alerts.
         with suppress(Exception):
-            if size <= LATE_FILE_BYTES and not raw.is_stored(db, ingest.sha256_of(path)):
+            if size <= LATE_FILE_BYTES and not raw.is_stored(db, sha256_of(path)):
                 delivery = ingest.read(path, _options(path, settings))
                 dated = [table for table in delivery.tables if table.kind != "instruments"]
                 dates = [table.rows[COLUMNS[table.kind][0]].dropna() for table in dated]
@@ -81,15 +81,6 @@ def late(db: Database, workspace: Workspace, settings: Settings) -> list[tuple[i
                 if last <= published:
                     found.append((delivery, last))
     return found
-
-
-def files_in(folder: Path) -> list[Path]:
-    """The files that are neither hidden nor named as unfinished, as prices.csv.part is."""
-    return [
-        path
-        for path in folder.glob("*")
-        if path.is_file() and not path.name.startswith((".", "~")) and path.suffix.lower() not in UNFINISHED
-    ]
 
 
 def _readable(paths: Iterable[Path], settings: Settings) -> list[ingest.Delivery]:
@@ -107,20 +98,6 @@ def _options(path: Path, settings: Settings) -> Options:
         calendar=TradingCalendar.of(settings),
         currency=settings.reporting_currency,
     )
-
-
-def _take_back_grown(db: Database, inbox: Path) -> None:
-    """Move back the files that changed in loaded/: another user's program may still have been writing."""
-    folder = inbox / "loaded"
-    last_move = folder.stat().st_mtime if folder.exists() else 0
-    for path in sorted(folder.glob("*")):
-        with suppress(OSError):
-            # A move sets ctime alone and a write sets both, though a copier may then put mtime back.
-            stat = path.stat()
-            is_touched = stat.st_ctime - stat.st_mtime < 1 or stat.st_ctime - last_move > 1
-            if is_touched and path.is_file() and not raw.is_stored(db, ingest.sha256_of(path)):
-                log.warning("%s has changed since it was loaded, and is back in the inbox.", path.name)
-                _move(path, inbox)
 
 
 def _finished(inbox: Path) -> dict[Path, State]:
@@ -164,15 +141,7 @@ def _refuse(db: Database, path: Path, error: InputError, settings: Settings) -> 
     detail = str(error).removeprefix(f"{path.parent}/").encode(errors="replace").decode().replace("\0", "")
     with db.transaction():
         Change(db, "a refused file").add_finding(Finding("refused_file", "error", today, None, detail))
-    kept = _move(path, path.parent / "refused")
+    kept = move(path, path.parent / "refused")
     kept.with_name(f"{kept.name}.reason.txt").write_text(
         f"{error}\n{HOW_TO_GIVE_OPTIONS}", encoding="utf-8", errors="replace"
     )
-
-
-def _move(path: Path, folder: Path) -> Path:
-    target = folder / path.name
-    folder.mkdir(exist_ok=True)
-    if target.exists():
-        target = target.with_stem(f"{path.stem}.{dt.datetime.now():%Y%m%dT%H%M%S%f}")
-    return path.rename(target)

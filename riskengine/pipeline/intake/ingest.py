@@ -1,6 +1,5 @@
 """Stores files in `raw`, whether loaded, downloaded or from the inbox."""
 
-import hashlib
 import logging
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,8 +7,9 @@ from pathlib import Path
 from riskengine.config import Settings
 from riskengine.errors import InputError, count
 from riskengine.marketdata import reading, spellings, tickers
-from riskengine.marketdata.reading.grids.text import mended
+from riskengine.marketdata.stray_bytes import mended
 from riskengine.marketdata.table import Options, Table
+from riskengine.pipeline.intake.inbox_files import sha256_of
 from riskengine.store.db.database import Database, Lock
 from riskengine.store.inputs import chains, names, raw
 
@@ -26,11 +26,6 @@ class Delivery:
 def read(path: Path, options: Options) -> Delivery:
     tables = reading.read(path, options)
     return Delivery(mended(path.name), sha256_of(path), tables)
-
-
-def sha256_of(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def check_currency(db: Database, delivery: Delivery, settings: Settings) -> None:

@@ -14,11 +14,11 @@ from riskengine.config import Settings
 from riskengine.market import venues
 from riskengine.market.calendar import TradingCalendar, as_days
 from riskengine.marketdata import actions, renames, returns
-from riskengine.marketdata.actions import Action
 from riskengine.marketdata.checks import plausibility, screening
 from riskengine.marketdata.checks.plausibility import Judged
 from riskengine.marketdata.renames import Rename, Segment
 from riskengine.marketdata.returns import Series
+from riskengine.pipeline.history.past_actions import actions_of
 from riskengine.store.db.versions import keep_earliest
 from riskengine.store.inputs import closes, earlier_checks, reviews
 from riskengine.store.inputs.changes import Change, Touched
@@ -80,16 +80,6 @@ def delivered(inputs: Inputs, asset: int, date: dt.date) -> tuple[float, float] 
             known = actions.splits(actions_of(inputs, {asset: history})[asset])
             return float(row["close"][0]), float(actions.shares(known, row["date"], row["adjusted_until"])[0])
     return None
-
-
-def actions_of(
-    inputs: Inputs, histories: Histories, dividends_from: dt.date = dt.date.max
-) -> dict[int, list[Action]]:
-    recorded: dict[int, list[Action]] = {}
-    sources = sorted({each.source for history in histories.values() for each in history})
-    for row in inputs.actions(sources, dividends_from):
-        recorded.setdefault(row[0], []).append(Action(*row))
-    return {asset: actions.of_asset(recorded, asset, history) for asset, history in histories.items()}
 
 
 def _judge(inputs: Inputs, settings: Settings, touched: Touched) -> Iterator[tuple[Touched, Series, Judged]]:

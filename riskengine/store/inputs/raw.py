@@ -4,13 +4,15 @@ import datetime as dt
 import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from riskengine.config import Settings
 from riskengine.market.quotes import CURVE, EXCHANGE_RATE, INDEX, VOLATILITY
 from riskengine.store.db.database import Database, Lock
 from riskengine.store.inputs import instruments
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # The kinds of file whose rows go to raw.quotes, each with the kind of its series.
 QUOTED = {"exchange_rates": EXCHANGE_RATE, "curves": CURVE, "indices": INDEX, "volatilities": VOLATILITY}
@@ -44,12 +46,14 @@ def add(
     sha256: str,
     kind: str,
     basis: str | None,
-    rows: pd.DataFrame,
+    rows: "pd.DataFrame",
     currency: str | None,
     omissions: str | None,
     is_fallback: bool = False,
 ) -> int | None:
     """Store a file whole and give its id, or None if it is already there."""
+    import pandas as pd
+
     reading = f"{int(pd.util.hash_pandas_object(rows, index=False).sum()):x} {basis}"
     with db.transaction(Lock.INPUTS):
         file_id = db.value(
@@ -73,7 +77,7 @@ def _table(kind: str) -> str:
     return "raw.quotes" if kind in QUOTED else f"raw.{kind}"
 
 
-def _as_stored(kind: str, rows: pd.DataFrame) -> pd.DataFrame:
+def _as_stored(kind: str, rows: "pd.DataFrame") -> "pd.DataFrame":
     if kind == "instruments":
         is_implied = rows.is_implied.eq(True) if "is_implied" in rows else False
         return instruments.as_stored(rows).assign(line=rows.line, is_implied=is_implied)
@@ -143,7 +147,7 @@ def _files(db: Database, condition: str, value: object) -> list[Received]:
     return [Received(*row) for row in rows]
 
 
-def rows(db: Database, file: Received) -> pd.DataFrame:
+def rows(db: Database, file: Received) -> "pd.DataFrame":
     query = f"SELECT * FROM {_table(file.kind)} WHERE file_id = {file.file_id:d} ORDER BY row_no"
     return db.large_frame(query)
 

@@ -12,7 +12,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
 from riskengine.errors import InputError
-from riskengine.marketdata.reading.grids import limits, text
+from riskengine.marketdata.reading.grids import limits
+from riskengine.marketdata.stray_bytes import mended
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 DAMAGED_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, UnicodeDecodeError)
@@ -37,7 +38,7 @@ def members(path: Path) -> Iterator[list[Member]]:
     if not path.is_file():
         raise InputError("not a file")
     limits.check_bytes(size, limits.FILE_BYTES, "the file")
-    whole = [Member(text.mended(path.name), size, lambda: path.open("rb"), zipped=False)]
+    whole = [Member(mended(path.name), size, lambda: path.open("rb"), zipped=False)]
     with path.open("rb") as file:
         start = file.read(4)
     if start not in ZIP:
@@ -64,7 +65,7 @@ def _gunzipped(path: Path) -> Member:
                 limits.check_bytes(size, limits.FILE_BYTES, "unpacked, the file")
     except (gzip.BadGzipFile, zlib.error, EOFError) as error:
         raise InputError(f"the gzip file is damaged or cut short ({error})") from None
-    return Member(text.mended(path.name), size, lambda: cast(IO[bytes], gzip.open(path)), zipped=False)
+    return Member(mended(path.name), size, lambda: cast(IO[bytes], gzip.open(path)), zipped=False)
 
 
 def _unwrapped(outer: list[Member]) -> list[Member]:

@@ -6,6 +6,7 @@ import unicodedata
 from typing import NamedTuple
 
 from riskengine.errors import InputError
+from riskengine.marketdata.stray_bytes import mended
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = {
@@ -14,7 +15,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "UTF-16",
     codecs.BOM_UTF16_BE: "UTF-16",
 }
-_UNDECODED = re.compile("[\udc80-\udcff]")
 _WESTERN = "áàâãäçéêëíîïñóôõöúûüßºª\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}"
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\ufeff]")
 
@@ -38,11 +38,6 @@ def decode(data: bytes, encoding: str | None) -> Decoded:
         # Byte by byte, so that a UTF-8 file with one letter pasted from elsewhere keeps its other letters.
         return Decoded(mended(data.decode(errors="surrogateescape")).encode(), "Windows-1252", guessed=True)
     return Decoded(data, "UTF-8")
-
-
-def mended(escaped: str) -> str:
-    """Read as Windows-1252 the bytes that were not UTF-8, as in the name of a file copied from Windows."""
-    return _UNDECODED.sub(_windows_letter, escaped)
 
 
 def looks_western(name: str) -> bool:
@@ -90,7 +85,3 @@ def _converted(data: bytes, encoding: str) -> bytes:
         raise InputError(
             f"not {encoding} text ({error}); it is cut short or needs another --encoding"
         ) from None
-
-
-def _windows_letter(byte: re.Match[str]) -> str:
-    return bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace")

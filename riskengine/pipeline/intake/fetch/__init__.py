@@ -2,21 +2,22 @@
 
 import datetime as dt
 from dataclasses import replace
+from typing import get_args
 
-from riskengine.config import Settings
+from riskengine.config import Publisher, Settings
 from riskengine.local import locks
 from riskengine.market import terms
 from riskengine.market.calendar import TradingCalendar
 from riskengine.market.exchange_rates import is_pair
-from riskengine.marketdata.sources.publishers import PUBLISHERS
 from riskengine.marketdata.tickers import normalise, respelling
-from riskengine.pipeline.intake.fetch import from_b3, from_publishers, from_yahoo, listing
+from riskengine.pipeline.intake.fetch import listing
 from riskengine.pipeline.intake.fetch.rounds import SETTLING, SOURCES, Round
 from riskengine.store.db.database import Database
 from riskengine.store.inputs import downloads, missing_inputs
 from riskengine.store.runs import runs
 from riskengine.workspace import Workspace
 
+PUBLISHERS = get_args(Publisher)
 HISTORY_RETURNS = 1000
 # FRTB looks for the stressed year back to 2007 at least. The view risk.standing_stressed has this date too.
 STRESS_SINCE = dt.date(2007, 1, 1)
@@ -54,7 +55,7 @@ def run(
         for source in of_shares if days else ():
             _take_shares(look, source)
         for name in sources.market if days else ():
-            from_publishers.take(replace(look, days=long_days), PUBLISHERS[name])
+            _take_market(replace(look, days=long_days), name)
         missing_inputs.replace(db, chosen, look.missing, last)
         return look.failures
 
@@ -67,6 +68,14 @@ def _stress_start(settings: Settings, calendar: TradingCalendar) -> dt.date:
     return calendar.shift(capital.stress_since, -1) if capital.stress_since else STRESS_SINCE
 
 
+# Each source brings its own HTTP client, which is imported only if the settings list that source.
+def _take_market(look: Round, name: str) -> None:
+    from riskengine.marketdata.sources import publishers
+    from riskengine.pipeline.intake.fetch import from_publishers
+
+    from_publishers.take(look, publishers.PUBLISHERS[name])
+
+
 def _take_shares(look: Round, source: str) -> None:
     """Ask for the shares of each exchange on its own days, and for nothing that is not a share."""
     tickers = _tickers(look.db, look.settings)
@@ -76,6 +85,8 @@ def _take_shares(look: Round, source: str) -> None:
     listed = [terms.of(ticker, look.instruments) for ticker in sorted(tickers)]
     shares = [own for own in listed if own.type == "share"]
     if source == "b3":
+        from riskengine.pipeline.intake.fetch import from_b3
+
         at_home = [own for own in shares if look.exchange_of(own) == "BVMF"]
         wanted = {own.ticker for own in at_home if own.currency in (None, "BRL")}
         # With no ticker B3 gives the whole market, which a book of bonds has not asked for.
@@ -85,6 +96,8 @@ def _take_shares(look: Round, source: str) -> None:
         cause = "no ticker to ask for; load positions, or list some in sources.tickers"
         look.fail("yahoo", cause, look.days[0])
     else:
+        from riskengine.pipeline.intake.fetch import from_yahoo
+
         for exchange in dict.fromkeys(map(look.exchange_of, shares)):
             if (there := look.on(exchange)).days:
                 from_yahoo.take(there, {own.ticker for own in shares if look.exchange_of(own) == exchange})
