@@ -3,6 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 UV := $(BIN)/python -m uv
 INSTALL := $(UV) pip install --python $(BIN)/python --compile-bytecode --constraint constraints.txt
+# An editable install leaves our own modules uncompiled, for good under PYTHONDONTWRITEBYTECODE.
+BYTECODE := $(BIN)/python -m compileall -q riskengine
 
 .PHONY: help install demo test system superset quick lint constraints dictionary
 
@@ -48,10 +50,12 @@ $(BIN)/uv:
 
 .venv/.installed: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) --editable .
+	$(BYTECODE)
 	@touch $@
 
 .venv/.installed-dev: pyproject.toml constraints.txt | $(BIN)/uv
 	$(INSTALL) --editable ".[dev]"
+	$(BYTECODE)
 	@touch $@ .venv/.installed
 
 # Superset's pins conflict with Airflow's, so it has a venv of its own.

@@ -1,5 +1,6 @@
 """The code of the last release, for the targets that are set against it."""
 
+import compileall
 import io
 import subprocess
 import sys
@@ -19,6 +20,7 @@ def checkout(folder):
         with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as archive:
             archive.extractall(unpacked := tree.with_suffix(".part"))
         unpacked.rename(tree)
+    compileall.compile_dir(tree / "riskengine", quiet=1)
     if not (tree / "yoyo").exists():
         install = [sys.executable, "-m", "uv", "pip", "install", "--quiet", "--python", sys.executable]
         subprocess.run([*install, "--no-deps", "--target", tree, DROPPED], check=True)

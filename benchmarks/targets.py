@@ -6,6 +6,7 @@ Run it on an idle Linux machine. The exit status is 1 if a target is missed or a
 """
 
 import argparse
+import compileall
 import importlib
 import multiprocessing
 import os
@@ -45,6 +46,8 @@ def main():
     # A benchmark must never write to someone's own database.
     os.environ.pop("RISKENGINE_DATABASE_URL", None)
     sys.stdout.reconfigure(line_buffering=True)
+    # As an install does. Under PYTHONDONTWRITEBYTECODE, each timed process would compile our modules again.
+    compileall.compile_dir(Path(__file__).parents[1] / "riskengine", quiet=1)
     verdicts, failed = [], []
     with tempfile.TemporaryDirectory() as scratch:
         folder = (options.keep or Path(scratch)).resolve()
