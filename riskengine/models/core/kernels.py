@@ -11,7 +11,7 @@ from numba import extending, types
 
 from riskengine.compiling import cached
 from riskengine.models.core.jets import Jet
-from riskengine.models.core.lanes import Memory
+from riskengine.models.core.lanes import WIDTH, Memory
 
 # Emits a kernel, given the builder, the number of days, and the data, parameters, results and paths.
 Emitter = Callable[[Any, Any, Memory, Memory, Memory, Memory], None]
@@ -21,7 +21,7 @@ _SIGNATURE = types.void(types.int64, _POINTER, _POINTER, _POINTER, _POINTER)
 
 intrinsic: Any = extending.intrinsic
 
-_emitters: dict[str, Emitter] = {}
+_emitters: dict[str, tuple[Emitter, int]] = {}
 
 
 @functools.cache
@@ -34,19 +34,18 @@ def _compile(name: str) -> Any:
     return cached(lambda cache: numba.cfunc(_SIGNATURE, cache=cache), kernel)
 
 
-def address(identity: str, emitter: Emitter) -> int:
+def address(identity: str, emitter: Emitter, width: int = WIDTH) -> int:
     """`identity` must tell this kernel from every other."""
     name = "kernel_" + hashlib.sha256(identity.encode()).hexdigest()[:20]
-    _emitters[name] = emitter
+    _emitters[name] = emitter, width
     return _compile(name).address
 
 
 @intrinsic(prefer_literal=True)
 def _emit(context: Any, name: Any, count: Any, data: Any, parameters: Any, results: Any, paths: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _emitters[name.literal_value](
-            builder, arguments[1], *(Memory(builder, each) for each in arguments[2:])
-        )
+        emitter, width = _emitters[name.literal_value]
+        emitter(builder, arguments[1], *(Memory(builder, each, width) for each in arguments[2:]))
         return context.get_dummy_value()
 
     return types.void(name, count, data, parameters, results, paths), generate

@@ -1,4 +1,4 @@
-"""Arithmetic on four doubles at once, emitted as LLVM vector instructions.
+"""Arithmetic on several doubles at once, emitted as LLVM vector instructions.
 
 Every lane goes through the same instructions and no lane reads another, so a result cannot depend on what
 shares the vector with it.
@@ -9,14 +9,16 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 
 from riskengine.models.core.jets import Jet, jet
 
-WIDTH = 4
+_FEATURES = vars(config)["CPU_FEATURES"]
 
-_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
-_BITS = ir.VectorType(ir.IntType(64), WIDTH)
+WIDTH = 4  # unless a kernel asks for another
+# What one register holds. numba keeps its cache by the same features, so compiled code may rely on it.
+WIDEST = 8 if "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES) else 4
+
 _FUSE = ("contract",)
 _ONE, _SQRT_HALF, _MANTISSA = 0x3FF0000000000000, 0x3FE6A09E667F3BCD, (1 << 52) - 1
 _TWO_TO_52 = 0x4330000000000000
@@ -26,10 +28,14 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 class Lanes:
     def __init__(self, builder: Any, vector: Any) -> None:
         self.builder, self.vector = builder, vector
+        self._doubles, self._bits = vector.type, ir.VectorType(ir.IntType(64), vector.type.count)
 
     def _apply(self, operation: str, left: Any, right: Any) -> "Lanes":
         return Lanes(
-            self.builder, getattr(self.builder, operation)(_vector(left), _vector(right), flags=_FUSE)
+            self.builder,
+            getattr(self.builder, operation)(
+                _vector(left, self._doubles), _vector(right, self._doubles), flags=_FUSE
+            ),
         )
 
     def __add__(self, other: Any) -> "Lanes":
@@ -57,21 +63,24 @@ class Lanes:
     __rmul__ = __mul__
 
     def if_negative(self, then: Any, otherwise: Any) -> "Lanes":
-        is_negative = self.builder.fcmp_ordered("<", self.vector, _vector(0.0))
-        return Lanes(self.builder, self.builder.select(is_negative, _vector(then), _vector(otherwise)))
+        is_negative = self.builder.fcmp_ordered("<", self.vector, _vector(0.0, self._doubles))
+        return Lanes(
+            self.builder,
+            self.builder.select(is_negative, _vector(then, self._doubles), _vector(otherwise, self._doubles)),
+        )
 
     def sqrt(self) -> "Lanes":
-        signature = ir.FunctionType(_DOUBLES, [_DOUBLES])
-        root = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.sqrt.v{WIDTH}f64")
+        signature, width = ir.FunctionType(self._doubles, [self._doubles]), self._doubles.count
+        root = cgutils.get_or_insert_function(self.builder.module, signature, f"llvm.sqrt.v{width}f64")
         return Lanes(self.builder, self.builder.call(root, [self.vector]))
 
     def split(self, lowest: int = _ONE) -> tuple["Lanes", "Lanes"]:
         """m and e with self = m 2^e, where m is from once to twice the double with the bits `lowest`."""
         b = self.builder
-        moved = b.add(b.bitcast(self.vector, _BITS), _bits(_ONE - lowest))
-        mantissa = b.add(b.and_(moved, _bits(_MANTISSA)), _bits(lowest))
-        exponent = b.or_(b.lshr(moved, _bits(52)), _bits(_TWO_TO_52))
-        return Lanes(b, b.bitcast(mantissa, _DOUBLES)), Lanes(b, b.bitcast(exponent, _DOUBLES)) - (
+        moved = b.add(b.bitcast(self.vector, self._bits), self._bits(_ONE - lowest))
+        mantissa = b.add(b.and_(moved, self._bits(_MANTISSA)), self._bits(lowest))
+        exponent = b.or_(b.lshr(moved, self._bits(52)), self._bits(_TWO_TO_52))
+        return Lanes(b, b.bitcast(mantissa, self._doubles)), Lanes(b, b.bitcast(exponent, self._doubles)) - (
             2.0**52 + 1023
         )
 
@@ -89,7 +98,9 @@ class Lanes:
         x = (self + 700.0).if_negative(-700.0, (700.0 - self).if_negative(700.0, self))
         rounded = x * math.log2(math.e) + (1.5 * 2**52 + 1023)
         n = rounded - (1.5 * 2**52 + 1023)
-        power = Lanes(b, b.bitcast(b.shl(b.bitcast(rounded.vector, _BITS), _bits(52)), _DOUBLES))
+        power = Lanes(
+            b, b.bitcast(b.shl(b.bitcast(rounded.vector, self._bits), self._bits(52)), self._doubles)
+        )
         return power * _polynomial(
             [1 / math.factorial(k) for k in range(13)], x - n * _LN2_HIGH - n * _LN2_LOW
         )
@@ -98,8 +109,9 @@ class Lanes:
 class Memory:
     """An array of [row, lane]."""
 
-    def __init__(self, builder: Any, pointer: Any) -> None:
-        self.builder, self.pointer = builder, builder.bitcast(pointer, _DOUBLES.as_pointer())
+    def __init__(self, builder: Any, pointer: Any, width: int = WIDTH) -> None:
+        self._doubles = ir.VectorType(ir.DoubleType(), width)
+        self.builder, self.pointer = builder, builder.bitcast(pointer, self._doubles.as_pointer())
 
     def _at(self, row: Any, stride: int, offset: int) -> Any:
         b, index = self.builder, ir.IntType(64)
@@ -110,15 +122,18 @@ class Memory:
         return Lanes(self.builder, self.builder.load(self._at(row, stride, offset), align=8))
 
     def store(self, value: Any, row: Any, stride: int = 1, offset: int = 0) -> None:
-        self.builder.store(_vector(value), self._at(row, stride, offset), align=8)
+        self.builder.store(_vector(value, self._doubles), self._at(row, stride, offset), align=8)
 
 
 Groups = list[list[Jet]]
 
 
-def scan(builder: Any, count: Any, initial: Groups, step: Callable[[Any, Groups], Groups]) -> Groups:
+def scan(
+    builder: Any, count: Any, initial: Groups, step: Callable[[Any, Groups], Groups], width: int = WIDTH
+) -> Groups:
     """Emit `for t in range(count): state = step(t, state)`, where the state is groups of jets."""
     slots: dict[tuple[int, int, Any], Any] = {}
+    doubles = ir.VectorType(ir.DoubleType(), width)
 
     def entries(state: Groups) -> dict[tuple[int, int, Any], Any]:
         return {
@@ -143,12 +158,12 @@ def scan(builder: Any, count: Any, initial: Groups, step: Callable[[Any, Groups]
     def write(state: Groups) -> None:
         values = entries(state)
         for key, slot in slots.items():
-            builder.store(_vector(values.get(key, 0.0)), slot)
+            builder.store(_vector(values.get(key, 0.0), doubles), slot)
 
     # Which derivatives can become non-zero is found by stepping in code that is never reached.
     reached = entries(initial)
     while new := [key for key in reached if key not in slots]:
-        slots.update({key: cgutils.alloca_once(builder, _DOUBLES) for key in new})
+        slots.update({key: cgutils.alloca_once(builder, doubles) for key in new})
         with builder.if_then(cgutils.false_bit):
             reached = entries(step(count, read()))
     write(initial)
@@ -185,9 +200,5 @@ def _is(value: Any, constant: int) -> bool:
     return not isinstance(value, Lanes) and value == constant
 
 
-def _vector(value: Any) -> Any:
-    return value.vector if isinstance(value, Lanes) else ir.Constant(_DOUBLES, [float(value)] * WIDTH)
-
-
-def _bits(value: int) -> Any:
-    return ir.Constant(_BITS, [value] * WIDTH)
+def _vector(value: Any, doubles: Any) -> Any:
+    return value.vector if isinstance(value, Lanes) else doubles(float(value))
