@@ -8,15 +8,22 @@ import functools
 import threading
 from typing import Any
 
+from llvmlite import ir
 from numba.core import cgutils
 
 from riskengine.models.core import jets, kernels, lanes
 from riskengine.models.core.jets import Jet
-from riskengine.models.core.lanes import Groups, Memory
+from riskengine.models.core.lanes import WIDEST, Groups, Lanes, Memory
 
 JET_ROWS = 6  # a value with its derivatives in a and b
+# A tile of products: its sums, a row of factors and one more factor all but fill the vector registers.
+TILE_ROWS, TILE_VECTORS = WIDEST, 3
+PANEL = TILE_VECTORS * WIDEST
+
+_DAYS_AHEAD = 12
 
 _FIRST, _SECOND = (0, 1), ((0, 0), (0, 1), (1, 1))
+_DOUBLE = ir.DoubleType()
 _compiling = threading.Lock()
 
 
@@ -24,15 +31,52 @@ def address(is_full: bool, size: int) -> int:
     """`size` is the number of parameters."""
     with _compiling:
         emitter = functools.partial(_emit_full if is_full else _emit_pairs, size)
-        return kernels.address(f"correlation {is_full} {size}", emitter)
+        return kernels.address(f"correlation {is_full} {size}", emitter, WIDEST)
 
 
-def _cost(distance: Jet, holdings: Jet, *inverse_nu: Jet) -> Jet:
-    """What z' R^-1 z adds to a day's cost."""
+def tile_address() -> int:
+    with _compiling:
+        return kernels.address("correlation tile", _emit_tile, WIDEST)
+
+
+def _element(array: Memory, place: Any, kind: Any = _DOUBLE) -> Any:
+    """The address of one number, whatever the rows."""
+    return array.builder.gep(array.builder.bitcast(array.pointer, kind.as_pointer()), [place])
+
+
+def _prefetch(builder: Any, pointer: Any) -> None:
+    """Ask for memory that will soon be read. An address past the array's end does no harm."""
+    word, place = ir.IntType(32), ir.IntType(8).as_pointer()
+    signature = ir.FunctionType(ir.VoidType(), [place, word, word, word])
+    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    builder.call(function, [builder.bitcast(pointer, place), word(0), word(3), word(1)])
+
+
+def _emit_tile(builder: Any, days: Any, left: Memory, right: Memory, sums: Memory, _: Memory) -> None:
+    """Add left' right to `sums`. All have rows of PANEL numbers, and of `left` the first TILE_ROWS count."""
+    index, places = days.type, range(TILE_ROWS * TILE_VECTORS)
+
+    def step(day: Any, state: Groups) -> Groups:
+        first, terms = builder.mul(day, index(PANEL)), []
+        factors = [right.load(day, TILE_VECTORS, column) for column in range(TILE_VECTORS)]
+        for row in range(TILE_ROWS):
+            number, spread = builder.load(_element(left, builder.add(first, index(row)))), factors[0].vector
+            for lane in range(WIDEST):
+                spread = builder.insert_element(spread, number, index(lane))
+            terms += [Lanes(builder, spread) * factor for factor in factors]
+        return [[Jet(total.value + term) for total, term in zip(state[0], terms, strict=True)]]
+
+    [totals] = lanes.scan(builder, days, [[Jet(sums.load(place)) for place in places]], step, WIDEST)
+    for place in places:
+        sums.store(totals[place].value, place)
+
+
+def _cost(half_distance: Jet, holdings: Jet, *inverse_nu: Jet) -> Jet:
+    """What z' R^-1 z / 2 adds to a day's cost."""
     if not inverse_nu:
-        return 0.5 * distance
+        return half_distance
     nu = inverse_nu[0].reciprocal()
-    return 0.5 * (nu + holdings) * (1.0 + distance / (nu - 2.0)).log()
+    return 0.5 * (nu + holdings) * (1.0 + half_distance / (0.5 * nu - 1.0)).log()
 
 
 def _inverse_root(x: Jet) -> Jet:
@@ -43,32 +87,47 @@ def _inverse_root(x: Jet) -> Jet:
 
 
 def _emit_pairs(
-    size: int, builder: Any, days: Any, z: Memory, parameters: Memory, results: Memory, _: Memory
+    size: int, builder: Any, days: Any, z: Memory, parameters: Memory, results: Memory, layout: Memory
 ) -> None:
-    """A lane is a pair over all days. `z` has two rows for each day, and the own row is the pair's Qbar."""
+    """A lane is a pair over all days, and the own row is its Qbar.
+
+    `layout` has two integers: how far apart in `z` two days are, and how far the members of a pair.
+    """
+    stride, gap = (builder.load(_element(layout, days.type(place), days.type)) for place in range(2))
     a, b, *shape = jets.variables([parameters.load(row) for row in range(size)])
     targets = (1.0, 1.0, parameters.load(size))
 
     def step(day: Any, state: Groups) -> Groups:
-        sums, [total], determinants = state
-        x, y = z.load(day, 2, 0), z.load(day, 2, 1)
+        sums, [rho], [total], determinants = state
+        today = builder.mul(day, stride)
+        x, y = (Memory(builder, _element(z, at), WIDEST).load(0) for at in (today, builder.add(today, gap)))
+        # In a large book the days lie too far apart for the processor to foresee the next.
+        later = builder.add(today, builder.mul(stride, days.type(_DAYS_AHEAD)))
+        for at in (later, builder.add(later, builder.add(gap, days.type(WIDEST - 1)))):
+            _prefetch(builder, _element(z, at))
         xx, yy, xy = news = x * x, y * y, x * y
+        # The next day's rho is worked out beside today's cost, so that neither waits for the other.
+        sums = [b * each + Jet(new - target) for each, new, target in zip(sums, news, targets, strict=True)]
         q11, q22, q12 = (a * each + Jet(target) for each, target in zip(sums, targets, strict=True))
-        rho = q12 * _inverse_root(q11 * q22)
 
         def cost(rho: Jet, *shape: Jet) -> Jet:
-            determinant = 1.0 - rho.square()
-            distance = (Jet(xx + yy) - rho * Jet(2.0 * xy)) / determinant
-            return 0.5 * determinant.log_slopes() + _cost(distance, Jet(2.0), *shape)
+            # Differentiated by hand, which takes half the steps.
+            r, inverse = rho.value, 1.0 / (1.0 - rho.value * rho.value)
+            half, lean = (0.5 * (xx + yy) - r * xy) * inverse, r * inverse
+            slope = (r * (half + half) - xy) * inverse
+            half_distance = rho.through(half, slope, (half + half) * inverse + 4.0 * lean * slope)
+            half_log = rho.through(0.0, -lean, -((lean + lean) * lean + inverse))
+            return half_log + _cost(half_distance, Jet(2.0), *shape)
 
         return [
-            [b * each + Jet(new - target) for each, new, target in zip(sums, news, targets, strict=True)],
+            sums,
+            [q12 * _inverse_root(q11 * q22)],
             [jets.compose(cost, rho, *shape, onto=total)],
             lanes.times(determinants, 1.0 - rho.value * rho.value),
         ]
 
-    _sums, [total], determinants = lanes.scan(
-        builder, days, [[Jet(0.0)] * 3, [Jet(0.0)], lanes.EMPTY_PRODUCT], step
+    *_, [total], determinants = lanes.scan(
+        builder, days, [[Jet(0.0)] * 3, [Jet(targets[2])], [Jet(0.0)], lanes.EMPTY_PRODUCT], step, WIDEST
     )
     for row, value in enumerate(kernels.flattened(total + Jet(0.5 * lanes.log_of(determinants)), size)):
         results.store(value, row)
@@ -106,7 +165,7 @@ def _emit_full(
         def add(k: Any, state: Groups) -> Groups:
             return [[state[0][0] + load(i, k) * load(j, k)]]
 
-        return lanes.scan(builder, j, [[Jet(0.0)]], add)[0][0]
+        return lanes.scan(builder, j, [[Jet(0.0)]], add, WIDEST)[0][0]
 
     def step(i: Any, state: Groups) -> Groups:
         [distance, slopes], determinant = state
@@ -127,9 +186,9 @@ def _emit_full(
         ]
 
     [distance, slopes], determinant = lanes.scan(
-        builder, holdings, [[Jet(0.0)] * 2, lanes.EMPTY_PRODUCT], step
+        builder, holdings, [[Jet(0.0)] * 2, lanes.EMPTY_PRODUCT], step, WIDEST
     )
     total = 0.5 * (slopes + Jet(lanes.log_of(determinant)))
-    total += _cost(distance, Jet(parameters.load(size)), *shape)
+    total += _cost(0.5 * distance, Jet(parameters.load(size)), *shape)
     for row, value in enumerate(kernels.flattened(total, size)):
         results.store(value, row)

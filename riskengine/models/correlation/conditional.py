@@ -9,7 +9,6 @@ from pydantic import Field
 
 from riskengine.arrays import Floats
 from riskengine.models import components, materiality
-from riskengine.models.core.blas import single_thread
 from riskengine.models.correlation import margins
 from riskengine.models.correlation.dcc import Correlation, fit_ccc, fit_dcc
 from riskengine.models.correlation.margins import Margins
@@ -92,9 +91,7 @@ class Ccc(PortfolioModel):
             correlations[day] = of_all_holdings(first, second.correlation)[pairs]
 
         for batch, firsts in margins.of_book(distinct, self.volatility, self.window, max(grid.horizons)):
-            # The limit spans the threads, or the first to finish would lift the limit under the others.
-            with single_thread():
-                cores.each(fill, list(zip(batch, firsts, strict=True)))
+            cores.each(fill, list(zip(batch, firsts, strict=True)))
         return reviewed_as_linear(forecast, history, self.lookback, grid)
 
 

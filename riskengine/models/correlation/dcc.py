@@ -1,7 +1,7 @@
 """The second stage of Engle's (2002) dynamic conditional correlation, from residuals z of [time, holding].
 
 Q[t] = (1 - a - b) Qbar + a z[t-1] z[t-1]' + b Q[t-1], with Q[0] = Qbar, and R is Q scaled to a unit
-diagonal. Matrix products run on one BLAS thread, because their rounding varies with the thread count.
+diagonal.
 """
 
 import math
@@ -11,7 +11,6 @@ from typing import Literal
 import numpy as np
 
 from riskengine.arrays import Floats
-from riskengine.models.core.blas import single_thread
 from riskengine.models.forecast import Engine
 
 # Unless a model says where to switch, the composite likelihood takes over by degrees between these sizes.
@@ -102,16 +101,15 @@ def _composite_share(holdings: int, composite_above: int | None) -> float:
     return float(np.clip((holdings - ALL_FULL) / (ALL_COMPOSITE - ALL_FULL), 0, 1))
 
 
-def _correlation(rows: Floats, onto: Floats | None = None) -> tuple[Floats, Floats]:
-    """rows' rows + onto, scaled to a unit diagonal, and its diagonal before that. `onto` is overwritten."""
-    from scipy.linalg.blas import dsyrk
+def _correlation(
+    z: Floats, weights: Floats | None = None, onto: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """z' diag(weights) z + onto, scaled to a unit diagonal, and its former diagonal. Overwrites `onto`."""
+    from riskengine.models.core.correlation import add_products, to_unit_diagonal
+    from riskengine.models.core.correlation_kernels import tile_address
 
-    from riskengine.models.core.correlation import to_unit_diagonal
-
-    moments = np.zeros((rows.shape[1],) * 2) if onto is None else onto
-    if rows.size:
-        with single_thread():
-            moments = dsyrk(1.0, rows.T, beta=1.0, c=moments.T, overwrite_c=True).T
+    moments = np.zeros((z.shape[1],) * 2) if onto is None else onto
+    add_products(tile_address(), z, np.ones(len(z)) if weights is None else np.sqrt(weights), moments)
     return moments, to_unit_diagonal(moments)
 
 
@@ -119,7 +117,7 @@ def _next_correlation(z: Floats, target: Floats, a: float, b: float) -> tuple[Fl
     """The recursion unrolled: Q = Qbar + a sum b^k (z[t-k] z[t-k]' - Qbar)."""
     memory = b ** np.arange(len(z) - 1, -1, -1.0)
     weights = a * memory[memory > _FORGOTTEN]
-    return _correlation(z[-len(weights) :] * np.sqrt(weights)[:, None], (1 - weights.sum()) * target)
+    return _correlation(z[-len(weights) :], weights, (1 - weights.sum()) * target)
 
 
 @np.errstate(all="ignore")

@@ -12,6 +12,7 @@ from scipy.special import digamma, zeta
 
 from riskengine.arrays import Floats, Ints
 from riskengine.models.core import correlation, correlation_kernels, newton
+from riskengine.models.core.lanes import WIDEST
 from riskengine.models.garch.parts.errors import MAX_NU, MIN_NU
 
 Cost = Callable[[Floats], Floats]  # minus the log-likelihood with its gradient and Hessian, in one array
@@ -45,10 +46,14 @@ def full_cost(z: Floats, target: Floats, size: int) -> Cost:
 
 def pairs_cost(z: Floats, target: Floats, firsts: Ints, size: int) -> Cost:
     """Of the pairs (i, i + 1) for i in `firsts`."""
-    kernel, packed = correlation_kernels.address(False, size), correlation.neighbours(z, firsts)
+    kernel, gap = correlation_kernels.address(False, size), 1
+    if not WIDEST <= len(firsts) == z.shape[1] - 1:
+        # The kernel reads consecutive holdings, a whole vector at a time.
+        gap = max(len(firsts), WIDEST)
+        z = z.take(np.concatenate([np.resize(firsts, gap), np.resize(firsts + 1, gap)]), axis=1)
     targets, count = target[firsts, firsts + 1], len(z) * len(firsts)
     return lambda point: _with_constant(
-        correlation.pairs_cost(kernel, packed, targets, point), point, count, 2
+        correlation.pairs_cost(kernel, z, gap, targets, point), point, count, 2
     )
 
 

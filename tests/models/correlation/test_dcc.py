@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
 from arch import arch_model
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.special import gammaln
 from scipy.stats import norm
 
 import riskengine
+from riskengine.models.core import correlation, correlation_kernels
 from riskengine.models.correlation import dcc_search
 from riskengine.models.correlation.dcc import fit_ccc, fit_dcc
 from riskengine.models.forecast import Engine
@@ -254,3 +257,20 @@ def test_a_joint_nu_on_its_bound_is_not_used(run, market):
     forecast = run("dcc_t", returns, [0, 0, 1])
     assert forecast.status[0] == Status.FALLBACK
     assert_allclose(forecast.var, run("ewma", returns, [0, 0, 1]).var, rtol=1e-5)
+
+
+@given(st.integers(1, 300), st.integers(1, 60), st.integers(0, 99))
+def test_the_products_of_any_days_and_holdings_are_numpys(days, holdings, seed):
+    random = np.random.default_rng(seed)
+    z, roots = random.standard_normal((days, holdings)), random.random(days)
+    moments = np.ones((holdings, holdings))
+    correlation.add_products(correlation_kernels.tile_address(), z, roots, moments)
+    assert_allclose(np.tril(moments), np.tril(1 + (z.T * roots**2) @ z), rtol=0, atol=1e-12)
+
+
+@given(st.integers(2, 30), st.sets(st.integers(1, 28), max_size=2))
+def test_every_pair_counts_once_however_they_fill_the_vectors(holdings, left_out):
+    z, point = simulate(40, holdings), np.array([0.03, 0.9])
+    target, firsts = unit(z.T @ z), np.array(sorted(set(range(holdings - 1)) - left_out))
+    plain = sum(plain_dcc(z[:, i : i + 2], *point)[0] for i in firsts)
+    assert -dcc_search.pairs_cost(z, target, firsts, 2)(point)[0] == pytest.approx(plain, rel=1e-12)
