@@ -5,11 +5,10 @@ import hashlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba import extending, types
 
-from riskengine.compiling import cached
+from riskengine.compiling import callback
 from riskengine.models.core.jets import Jet
 from riskengine.models.core.lanes import WIDTH, Memory
 
@@ -31,7 +30,7 @@ def _compile(name: str) -> Any:
 
     # numba names its cache files after the function.
     kernel.__name__ = kernel.__qualname__ = name
-    return cached(lambda cache: numba.cfunc(_SIGNATURE, cache=cache), kernel)
+    return callback(kernel, _SIGNATURE)
 
 
 def address(identity: str, emitter: Emitter, width: int = WIDTH) -> int:
