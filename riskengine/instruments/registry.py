@@ -21,6 +21,11 @@ def of(terms: Terms) -> Instrument:
     return next(kind(terms) for kind in TYPES if kind.takes(terms))
 
 
+def named(market: Market, ticker: str) -> Instrument:
+    """By the ticker's latest terms."""
+    return market.remember(("instrument", ticker), lambda: of(market.terms(ticker)))
+
+
 def booked(market: Market, ticker: str, day: dt.date) -> Instrument:
     """What the ticker means in a book of that day. Between two options that have it, the nearer in time."""
     terms = market.terms(ticker, day)
@@ -35,4 +40,4 @@ def shares(market: Market, instrument: Instrument) -> tuple[str, ...]:
     """The tickers whose closes it may need. An option on a future needs those that the future does."""
     if not isinstance(instrument, Option):
         return instrument.shares
-    return tuple(each for name in instrument.shares for each in (name, *of(market.terms(name)).shares))
+    return tuple(each for name in instrument.shares for each in (name, *named(market, name).shares))

@@ -106,6 +106,8 @@ def _unchanged(history: History, lookback: int) -> NDArray[np.bool_]:
     """Whether a year of returns, or a shorter model's window, is all zero, as [day] or [day, holding]."""
     span = min(lookback, MIN_RETURNS)
     returns, ends = in_reach(history, span)
+    if len(ends) == 1:
+        return ~returns.any(axis=0)[None]
     moves = np.zeros((len(returns) + 1, *returns.shape[1:]), np.int64)
     np.cumsum(returns != 0, axis=0, out=moves[1:])
     return moves[ends] == moves[np.maximum(ends - span, 0)]

@@ -125,5 +125,5 @@ class _Plan:
 
 def _is_large(gains: Floats, parts: Flags) -> Flags:
     """By its share of the stand-alone volatilities or, beside a close hedge, of the book's variance."""
-    sizes = np.array([gains[:, part].sum(axis=1).std() for part in parts])
+    sizes = (parts @ gains.T).std(axis=1)
     return (sizes >= WORTH_A_FIT * sizes.sum()) | (sizes**2 >= WORTH_A_FIT * gains.sum(axis=1).var())

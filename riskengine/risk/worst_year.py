@@ -8,13 +8,14 @@ from one to the other.
 import functools
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from riskengine.arrays import Flags, Floats, Ints
 from riskengine.models import tails
-from riskengine.models.forecast import MIN_RETURNS, BookHistory, History
+from riskengine.models.forecast import MIN_RETURNS, BookHistory
 from riskengine.scenarios.scenario_set import ScenarioSet
 from riskengine.valuation import pnl
 from riskengine.valuation.book import Book
@@ -40,13 +41,19 @@ class Stressed:
     es_end: Ints
 
 
-def of_asset(history: History, is_small_cap: bool) -> Stressed:
-    sides = [_worst(sign * history.returns) for sign in (-1.0, 1.0)]
-    values = np.stack([values[history.ends - 1] for values, _ in sides], axis=1)
-    ends = np.stack([ends[history.ends - 1] for _, ends in sides], axis=1)
+def of_assets(returns: Sequence[Floats], ends: Ints, is_small_cap: Flags) -> Stressed:
+    """Of assets whose histories cover the same days: the first's long and short side, then the second's."""
+    values, places = (
+        np.empty((len(ends), 2 * len(returns), 2)),
+        np.empty((len(ends), 2 * len(returns), 2), np.int64),
+    )
+    last = ends - 1
+    for side, losses in enumerate(losses for each in returns for losses in (-each, np.array(each))):
+        worst, own_ends = _worst(losses)
+        values[:, side], places[:, side] = worst[last], own_ends[last]
     var, es = np.moveaxis(np.maximum(values, 0) * _ROOT, -1, 0)
-    longer = es * is_small_cap * math.sqrt(SMALL_CAP_HORIZON / BASE_HORIZON - 1)
-    return Stressed(var, np.hypot(es, longer), ends[..., 0], ends[..., 1])
+    longer = es * is_small_cap.repeat(2) * math.sqrt(SMALL_CAP_HORIZON / BASE_HORIZON - 1)
+    return Stressed(var, np.hypot(es, longer), places[..., 0], places[..., 1])
 
 
 def of_book(history: BookHistory, horizons: Ints, beyond_shares: Floats) -> Stressed:

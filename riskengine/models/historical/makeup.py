@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskengine.arrays import Floats, Ints
+from riskengine.arrays import Floats, Ints, alike
 from riskengine.models.forecast import BookHistory
 from riskengine.models.historical import carry
 from riskengine.valuation.pnl import revalue
@@ -43,25 +43,31 @@ class Makeup:
             np.zeros((len(rows), len(horizons))),
             history.book.is_plain,
         )
-        seen = None
-        for place, row in enumerate(rows.tolist()):
-            # Rows that differ only in their weights share the profits of one unit.
-            if seen != (seen := (history.ends[row], history.dates[row])):
-                gains = unit_gains(history, row, length)
-                # Absolute deviations, so that one jump does not make a small position the dominant one.
-                volatilities = np.abs(gains - gains.mean(axis=1, keepdims=True)).mean(axis=1)
-                drifts = carry.drift(gains)
-                steady = np.flatnonzero(drifts.any(axis=1))
-            weights = history.book.exposures[row]
+        # Rows that differ only in their weights share the profits of one unit.
+        for places in alike(np.column_stack([history.ends[rows], history.dates[rows].astype(np.int64)])):
+            gains, weights = (
+                unit_gains(history, rows[places[0]], length),
+                history.book.exposures[rows[places]],
+            )
+            # Absolute deviations, so that one jump does not make a small position the dominant one.
+            volatilities = np.abs(gains - gains.mean(axis=1, keepdims=True)).mean(axis=1)
             risks = weights * volatilities
-            if (whole := np.abs(risks).sum()) > 0:
-                largest = risks[np.abs(risks).argmax()] / whole
-                lone[place] = np.sign(largest) * max(abs(largest) - DOMINANT, 0) / (1 - DOMINANT)
-                net[place] = (risks * volatilities).sum() / whole**2
-            if len(steady):
-                sizes, drift = weights[steady, None], drifts[steady]
-                found.drift[place] = (sizes * drift[:, :-1]).sum(axis=0)
-                found.carry[place] = (sizes * carry.compounded(drift[:, -1], horizons)).sum(axis=0)
+            whole = np.abs(risks).sum(axis=1)
+            if (has_risk := whole > 0).any():
+                risks, whole = risks[has_risk], whole[has_risk]
+                largest = risks[np.arange(len(risks)), np.abs(risks).argmax(axis=1)] / whole
+                lone[places[has_risk]] = (
+                    np.sign(largest) * np.maximum(np.abs(largest) - DOMINANT, 0) / (1 - DOMINANT)
+                )
+                net[places[has_risk]] = (risks * volatilities).sum(axis=1) / whole**2
+            drifts = carry.drift(gains)
+            if len(steady := np.flatnonzero(drifts.any(axis=1))):
+                past, ahead = drifts[steady, :-1], carry.compounded(drifts[steady, -1], horizons)
+                for place, sizes in zip(places, weights[:, steady, None], strict=True):
+                    found.drift[place], found.carry[place] = (
+                        (sizes * past).sum(axis=0),
+                        (sizes * ahead).sum(axis=0),
+                    )
         return found
 
     def take(self, rows: Ints) -> "Makeup":

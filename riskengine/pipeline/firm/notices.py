@@ -20,9 +20,10 @@ def _of_stakes(snapshot: Snapshot, day: dt.date) -> Iterator[str]:
     stakes, hierarchy = snapshot.stakes, snapshot.hierarchy
     holders = sorted({*stakes.held, *(holder for holder, _ in stakes.circular)})
     for whole in position_history.load(snapshot, holders, day, day, day):
-        holder, booked = whole.name, snapshot.inputs.positions(whole.name, day, day)
+        holder, booked = whole.name, snapshot.inputs.positions([whole.name], day, day)
         left = {whole.instruments[place].ticker for place in np.flatnonzero(whole.quantities[-1]).tolist()}
-        for ticker, quantity in sorted(zip(booked.ticker, booked.quantity, strict=True)):
+        tickers = [snapshot.tickers[asset] for asset in booked["asset_id"].tolist()]
+        for ticker, quantity in sorted(zip(tickers, booked["quantity"].tolist(), strict=True)):
             if (
                 not quantity
                 or ticker not in stakes.named

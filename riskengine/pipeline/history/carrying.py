@@ -1,16 +1,15 @@
 """Carries loaded positions from day to day, through corporate actions and expiries."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from riskengine.arrays import Floats
+from riskengine.arrays import Days, Floats, alike
 from riskengine.instruments import registry
 from riskengine.instruments.instrument import Instrument
 from riskengine.instruments.option.option import Option
-from riskengine.market.calendar import as_days
 from riskengine.market.factors import RiskFactor, equity
 from riskengine.market.state import Market
 from riskengine.marketdata import renames
@@ -25,7 +24,45 @@ from riskengine.pipeline.snapshot import Snapshot
 ActionsByTicker = dict[str, list[Action]]
 
 
-def with_successors(snapshot: Snapshot, tickers: set[str], last: dt.date, known: ActionsByTicker) -> set[str]:
+class Booked(NamedTuple):
+    """A portfolio's positions as they were loaded."""
+
+    instruments: list[Instrument]
+    dates: Days
+    quantities: Floats  # [date, instrument]
+
+
+def booked(
+    snapshot: Snapshot,
+    portfolios: Sequence[str],
+    first: dt.date,
+    last: dt.date,
+    also: Sequence[str],
+    known: ActionsByTicker,
+) -> dict[str, Booked]:
+    """Of those that have a book by `last`, from the eve of `first`. `also` are tickers to add."""
+    positions, found = snapshot.inputs.positions(portfolios, snapshot.calendar.shift(first, -1), last), {}
+    note_actions(
+        snapshot, {snapshot.tickers[each] for each in set(positions["asset_id"].tolist())}, last, known
+    )
+    for rows in alike(positions["place"]):
+        dates, by_date = np.unique(positions["date"][rows], return_inverse=True)
+        assets, by_asset = np.unique(positions["asset_id"][rows], return_inverse=True)
+        own = [snapshot.tickers[asset] for asset in assets.tolist()]
+        tickers = sorted(_with_successors(snapshot, {*own, *also}, last, known))
+        columns = {ticker: column for column, ticker in enumerate(tickers)}
+        quantities = np.zeros((len(dates), len(tickers)))
+        quantities[by_date, np.array([columns[ticker] for ticker in own])[by_asset]] = positions["quantity"][
+            rows
+        ]
+        name = portfolios[positions["place"][rows[0]]]
+        found[name] = _as_instruments(snapshot.market, tickers, dates, quantities, last)
+    return found
+
+
+def _with_successors(
+    snapshot: Snapshot, tickers: set[str], last: dt.date, known: ActionsByTicker
+) -> set[str]:
     """Add the tickers that holders of these get by `last`, and note the actions of all in `known`."""
     note_actions(snapshot, tickers, last, known)
     given = {
@@ -34,7 +71,7 @@ def with_successors(snapshot: Snapshot, tickers: set[str], last: dt.date, known:
         for action in known[ticker]
         if action.kind in TRANSFERS and action.successor_id
     }
-    return tickers if given <= tickers else with_successors(snapshot, tickers | given, last, known)
+    return tickers if given <= tickers else _with_successors(snapshot, tickers | given, last, known)
 
 
 def note_actions(snapshot: Snapshot, tickers: set[str], last: dt.date, known: ActionsByTicker) -> None:
@@ -51,15 +88,14 @@ def note_actions(snapshot: Snapshot, tickers: set[str], last: dt.date, known: Ac
             ]
 
 
-def as_instruments(
-    market: Market, booked: pd.DataFrame, last: dt.date
-) -> tuple[list[Instrument], pd.DataFrame]:
-    """Those of the columns. A ticker that has meant several options gets a column for each."""
+def _as_instruments(
+    market: Market, tickers: list[str], dates: Days, quantities: Floats, last: dt.date
+) -> Booked:
+    """A ticker that has meant several options gets a column for each."""
     instruments, places, cells = [], [], []
-    dates, quantities = as_days(list(booked.index)), booked.to_numpy()
-    for place, ticker in enumerate(booked.columns):
+    for place, ticker in enumerate(tickers):
         if ticker not in market.earlier:
-            instruments.append(registry.of(market.terms(ticker)))
+            instruments.append(registry.named(market, ticker))
             places.append(place)
             continue
         rows = np.flatnonzero(quantities[:, place])
@@ -71,7 +107,7 @@ def as_instruments(
     quantities = quantities[:, places]
     for of_others in cells:
         quantities[of_others] = 0
-    return instruments, pd.DataFrame(quantities, booked.index, booked.columns[places])
+    return Booked(instruments, dates, quantities)
 
 
 def shares_needed(market: Market, instruments: Iterable[Instrument]) -> list[RiskFactor]:
@@ -89,14 +125,12 @@ def _splits(market: Market, option: Option, since: dt.date) -> list[Action]:
 
 def by_day(
     snapshot: Snapshot,
-    instruments: list[Instrument],
-    booked: pd.DataFrame,
+    books: Booked,
     prices: PriceHistory,
     first: dt.date,
     known: ActionsByTicker,
 ) -> Owned:
-    """`booked` has a row for each date on which positions were loaded, and a column for each instrument."""
-    prices, booked_on = prices.of(shares_needed(snapshot.market, instruments)), as_days(list(booked.index))
+    instruments, booked_on = books.instruments, books.dates
     days, calendar = (
         prices.days[prices.days >= max(booked_on[0], np.datetime64(first))],
         snapshot.calendar.days,
@@ -108,13 +142,14 @@ def by_day(
         else:
             followed[snapshot.assets.get(each.ticker, -1 - place)] = known.get(each.ticker, [])
     # An instrument with no close of its own counts as traded on every day.
-    own_close = {ticker: column for column, ticker in enumerate(prices.tickers)}
-    last_trades = np.column_stack([prices.traded_on[prices.rows(days)], days])
-    last_trades = last_trades[:, [own_close.get(ticker, -1) for ticker in booked.columns]]
+    needed = shares_needed(snapshot.market, instruments)
+    own_close = {factor.name: column for column, factor in enumerate(needed)}
+    last_trades = np.column_stack([prices.traded_on[np.ix_(prices.rows(days), prices.columns(needed))], days])
+    last_trades = last_trades[:, [own_close.get(each.ticker, -1) for each in instruments]]
 
     def in_force(on: np.ndarray) -> Floats:
         latest = np.searchsorted(booked_on, on, side="right") - 1
-        quantities = np.where(latest[:, None] < 0, 0.0, booked.to_numpy()[latest])
+        quantities = np.where(latest[:, None] < 0, 0.0, books.quantities[latest])
         return follow(quantities, booked_on[latest], days, last_trades, followed)
 
     is_over = np.zeros((len(days), len(instruments)), bool)

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from riskengine.arrays import Days, Flags, Floats, Ints, alike
 from riskengine.instruments import registry
@@ -127,7 +126,7 @@ def load(
 ) -> Iterator[PositionHistory]:
     """From `first` to `last`, for those portfolios that have positions. Prices reach back to `since`."""
     room = CELLS_AT_ONCE // max(len(snapshot.calendar.between(since, last)), 1)
-    reader = _Reader(snapshot, first, last, also, trade)
+    reader = _Reader(snapshot, portfolios, first, last, also, trade)
     groups: list[list[str]] = []
     tickers: list[set[str]] = []
     for name in portfolios:
@@ -165,18 +164,24 @@ class _Reader:
     """Reads each portfolio's positions once, however many books they are part of."""
 
     def __init__(
-        self, snapshot: Snapshot, first: dt.date, last: dt.date, also: Sequence[str], trade: Trade | None
+        self,
+        snapshot: Snapshot,
+        portfolios: Sequence[str],
+        first: dt.date,
+        last: dt.date,
+        also: Sequence[str],
+        trade: Trade | None,
     ) -> None:
-        self.snapshot, self.first, self.last, self.also = snapshot, first, last, also
-        self.trade = trade
+        self.snapshot, self.first, self.last, self.trade = snapshot, first, last, trade
         self._held: dict[str, Held | None] = {}
         self.known: ActionsByTicker = {}
-        self._booked: dict[str, tuple[list[Instrument], pd.DataFrame]] = {}
+        loaded = sorted({member for name in portfolios for member in snapshot.hierarchy.members(name)})
+        self._booked = carrying.booked(snapshot, loaded, first, last, also, self.known)
         self._parts: dict[str, dict[str, Owned]] = {}
 
     def instruments(self, name: str) -> list[Instrument]:
         """All that its book may have, with repeats. Empty if it has no positions yet."""
-        found = self._read(name)[0] if name in self.snapshot.hierarchy.loaded else []
+        found = self._booked[name].instruments if name in self._booked else []
         found = [*found, *self._traded(name).instruments] if self._trades(name) else [*found]
         for held in self._stakes(name, found).values():
             found += held.owned.instruments
@@ -193,8 +198,8 @@ class _Reader:
             return self._parts[name]
         found, hierarchy = {}, self.snapshot.hierarchy
         own = [self._traded(name)] if self._trades(name) else []
-        if name in hierarchy.loaded and (booked := self._read(name))[0]:
-            own.append(carrying.by_day(self.snapshot, *booked, prices, self.first, self.known))
+        if booked := self._booked.get(name):
+            own.append(carrying.by_day(self.snapshot, booked, prices, self.first, self.known))
         if own:
             found[name] = together(own)
             if stakes := self._stakes(name, found[name].instruments):
@@ -224,18 +229,6 @@ class _Reader:
         for ticker in tickers - self._held.keys():
             self._held[ticker] = _as_held(self.snapshot, ticker, self.first, self.last, self.trade)
         return {ticker: held for ticker in sorted(tickers) if (held := self._held[ticker])}
-
-    def _read(self, name: str) -> tuple[list[Instrument], pd.DataFrame]:
-        if name not in self._booked:
-            snapshot, last = self.snapshot, self.last
-            positions = snapshot.inputs.positions(name, snapshot.calendar.shift(self.first, -1), last)
-            self._booked[name] = [], positions
-            if len(positions):
-                booked = positions.pivot(index="date", columns="ticker", values="quantity")
-                named = carrying.with_successors(snapshot, {*booked.columns, *self.also}, last, self.known)
-                booked = booked.reindex(columns=sorted(named)).fillna(0.0)
-                self._booked[name] = carrying.as_instruments(snapshot.market, booked, last)
-        return self._booked[name]
 
 
 def books_of(snapshot: Snapshot, portfolios: Sequence[str], days: Days) -> Iterator[tuple[str, Valued]]:

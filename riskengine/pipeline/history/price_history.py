@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -48,8 +49,11 @@ class PriceHistory:
         return np.searchsorted(self.days, days)
 
     def columns(self, factors: Sequence[RiskFactor]) -> Ints:
-        place = {factor: column for column, factor in enumerate(self.factors)}
-        return np.array([place[factor] for factor in factors], np.int64)
+        return np.array([self._columns[factor] for factor in factors], np.int64)
+
+    @cached_property
+    def _columns(self) -> dict[RiskFactor, int]:
+        return {factor: column for column, factor in enumerate(self.factors)}
 
     def of(self, factors: Sequence[RiskFactor]) -> "PriceHistory":
         columns = self.columns(factors)

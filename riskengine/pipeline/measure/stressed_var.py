@@ -1,9 +1,8 @@
 """The rows of stressed VaR and ES, which belong to a position and not to any model."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -20,8 +19,6 @@ from riskengine.store.db.binary import Columns
 from riskengine.store.results.catalogue import SIDES
 from riskengine.store.results.declarations import STRESSED, Rows
 
-WorstYears = Mapping[int, dict[str, Any]]  # a published row, by its series
-
 
 def history_start(snapshot: Snapshot, first: dt.date) -> dt.date:
     """From when closes are read: the worst year is looked for in all, or from `capital.stress_since`."""
@@ -29,8 +26,8 @@ def history_start(snapshot: Snapshot, first: dt.date) -> dt.date:
     return min(max(snapshot.history_start(first), shift(since, -1)), shift(first, -YEAR))
 
 
-def usable(published: Columns, snapshot: Snapshot) -> WorstYears:
-    """Those of a day's worst years from which the next day's search may go on.
+def usable(published: Columns, snapshot: Snapshot) -> Columns:
+    """Those of a day's worst years from which the next day's search may go on, in order of series.
 
     The figures are the same either way, since the worst of all years is the worse of the known and the new.
     """
@@ -38,30 +35,30 @@ def usable(published: Columns, snapshot: Snapshot) -> WorstYears:
     since = days[min(_first_searched(snapshot), len(days) - 1)]
     # A search from before that date moves on each day, and a figure of 0 hides which year was worse.
     is_usable = (published["searched_from"] >= since) & (published["var"] > 0) & (published["es"] > 0)
-    return {
-        published["series_id"][row]: {name: values[row] for name, values in published.items()}
-        for row in np.flatnonzero(is_usable)
-    }
+    rows = np.flatnonzero(is_usable)
+    rows = rows[published["series_id"][rows].argsort()]
+    return {name: values[rows] for name, values in published.items()}
 
 
 def rows(
     inputs: Sequence[ModelInput],
     series: Mapping[tuple[str, str], int],
     snapshot: Snapshot,
-    known: WorstYears | None = None,
+    known: Columns | None = None,
 ) -> Iterator[Rows]:
     """Each input needs its whole history, unless its worst years are `known`."""
     if not snapshot.settings.capital.has_stressed_rules:
         return
     small_caps = set(map(snapshot.ticker, snapshot.settings.capital.small_caps))
-    parts = [
-        _worse(part, known[part["series_id"][0]]) if known else part
-        for each in inputs
-        if len(each.history.ends)
-        for part in _by_side(each, series, small_caps, snapshot)
-    ]
-    if parts:
-        yield STRESSED.rows(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+    groups: dict[Hashable, list[ModelInput]] = {}
+    for place, each in enumerate(each for each in inputs if len(each.history.ends)):
+        key = place if isinstance(each, BookInput) else (each.history.dates.tobytes(), each.history.ends[0])
+        groups.setdefault(key, []).append(each)
+    if parts := [
+        part for group in groups.values() for part in _searched(group, series, small_caps, snapshot)
+    ]:
+        found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        yield STRESSED.rows(**(_worse(found, known) if known else found))
 
 
 def _first_searched(snapshot: Snapshot) -> int:
@@ -69,10 +66,15 @@ def _first_searched(snapshot: Snapshot) -> int:
     return int(np.searchsorted(snapshot.calendar.days, since))
 
 
-def _by_side(
-    asked: ModelInput, series: Mapping[tuple[str, str], int], small_caps: set[str], snapshot: Snapshot
+def _searched(
+    group: Sequence[ModelInput],
+    series: Mapping[tuple[str, str], int],
+    small_caps: set[str],
+    snapshot: Snapshot,
 ) -> Iterator[Columns]:
-    history, calendar = asked.history, snapshot.calendar.days
+    """Of one book, or of assets whose histories cover the same days."""
+    asked, calendar = group[0], snapshot.calendar.days
+    history, names = asked.history, [each.history.name for each in group]
     # The place in the calendar of the history's first return.
     origin = int(np.searchsorted(calendar, history.dates[0])) + 1 - int(history.ends[0])
     # A day less than a year after `stress_since` looks at its own last year.
@@ -86,19 +88,20 @@ def _by_side(
             found, sides = worst_year.of_book(part, horizons, _beyond_shares(asked)[days]), SIDES["portfolio"]
             searched_from = np.maximum(searched_from, _mostly_known_from(asked)[days])
         else:
-            found, sides = worst_year.of_asset(part, history.name in small_caps), SIDES["asset"]
-        for place, side in enumerate(sides):
-            ends = {"var": found.var_end[:, place], "es": found.es_end[:, place]}
-            yield {
-                "series_id": np.full(len(days), series[history.name, side]),
-                "day": part.dates,
-                "exposure": asked.exposure[asked.measurable][days],
-                "var": found.var[:, place],
-                "es": found.es[:, place],
-                "searched_from": calendar[origin + searched_from],
-                **{f"{name}_from": calendar[origin + start + end + 1 - YEAR] for name, end in ends.items()},
-                **{f"{name}_to": calendar[origin + start + end] for name, end in ends.items()},
-            }
+            returns, sides = [each.history.returns[start:] for each in group], SIDES["asset"]
+            found = worst_year.of_assets(returns, part.ends, np.array([name in small_caps for name in names]))
+        ends = {"var": found.var_end, "es": found.es_end}
+        by_day_and_side = {
+            "series_id": np.array([series[name, side] for name in names for side in sides]),
+            "day": part.dates[:, None],
+            "exposure": asked.exposure[asked.measurable][days, None],
+            "var": found.var,
+            "es": found.es,
+            "searched_from": calendar[origin + searched_from, None],
+            **{f"{name}_from": calendar[origin + start + end + 1 - YEAR] for name, end in ends.items()},
+            **{f"{name}_to": calendar[origin + start + end] for name, end in ends.items()},
+        }
+        yield {name: np.broadcast_to(each, found.var.shape).ravel() for name, each in by_day_and_side.items()}
 
 
 def _horizons(asked: BookInput, small_caps: set[str], currency: str) -> Ints:
@@ -124,11 +127,13 @@ def _mostly_known_from(asked: BookInput) -> Ints:
     return is_known.argmax(axis=1)
 
 
-def _worse(new: Columns, earlier: dict[str, Any]) -> Columns:
+def _worse(new: Columns, known: Columns) -> Columns:
     """Of two equal years the earlier counts."""
+    places = known["series_id"].searchsorted(new["series_id"])
+    earlier = {name: values[places] for name, values in known.items()}
     kept = {
         name: np.where(new[measure] > earlier[measure], new[name], earlier[name])
         for measure in ("var", "es")
         for name in (measure, f"{measure}_from", f"{measure}_to")
     }
-    return new | kept | {"searched_from": np.full(len(new["day"]), earlier["searched_from"])}
+    return new | kept | {"searched_from": earlier["searched_from"]}

@@ -260,17 +260,19 @@ class Inputs:
             [since, list(checks), move],
         )
 
-    def positions(self, portfolio: str, first: dt.date, last: dt.date) -> "pd.DataFrame":
-        """The books of a portfolio that are in force on some day from `first` to `last`."""
-        mine = f"portfolio = %(portfolio)s AND {as_of(self.change_id, 'p')}"
-        return self.db.frame(
+    def positions(self, portfolios: Sequence[str], first: dt.date, last: dt.date) -> Columns:
+        """The books that are in force on some day from `first` to `last`, by `place` in `portfolios`."""
+        mine = f"portfolio = name AND {as_of(self.change_id, 'p')}"
+        return self.db.arrays(
             f"""
-            SELECT date, ticker, asset_id, quantity FROM core.positions p JOIN core.assets USING (asset_id)
-            WHERE {mine} AND date <= %(last)s AND date >= coalesce(
-                (SELECT max(date) FROM core.positions p WHERE {mine} AND date <= %(first)s), %(first)s
-            )
+            SELECT number::integer - 1 AS place, date, asset_id, quantity
+            FROM unnest(%(names)s::text[]) WITH ORDINALITY AS wanted(name, number), LATERAL (
+                SELECT * FROM core.positions p WHERE {mine} AND date <= %(last)s AND date >= coalesce(
+                    (SELECT max(date) FROM core.positions p WHERE {mine} AND date <= %(first)s), %(first)s
+                ) OFFSET 0
+            ) books ORDER BY 1
             """,
-            {"portfolio": portfolio, "first": first, "last": last},
+            {"names": list(portfolios), "first": first, "last": last},
         )
 
     def accounts(self, portfolios: Collection[str], first: dt.date, last: dt.date) -> "pd.DataFrame":

@@ -51,8 +51,13 @@ def official_figures(db: Database, day: dt.date, confidence: float, horizon: int
 
 def troubled_books(db: Database, day: dt.date) -> list[tuple[str, str, float | None, str]]:
     """The name, status, estimated share and troubled positions of each portfolio that has any."""
-    query = "SELECT portfolio, status, estimated_share, status_detail FROM reporting.portfolio_summary"
-    return db.rows(f"{query} WHERE as_of_date = %s AND status_detail IS NOT NULL ORDER BY 1", [day])
+    query = """
+        SELECT name, t.label, estimated_share, status_detail
+        FROM risk.book_troubles JOIN risk.current_forecasts USING (name, day)
+        JOIN risk.statuses t USING (status)
+        WHERE day = %s AND scope = 'portfolio' AND is_official AND status_detail IS NOT NULL ORDER BY 1
+    """
+    return db.rows(query, [day])
 
 
 def assets_by_status(db: Database, day: dt.date) -> list[tuple[str, list[str]]]:

@@ -8,7 +8,7 @@ from scipy import stats
 
 import riskengine
 from riskengine.models import tails
-from riskengine.models.forecast import BookHistory, Grid, History
+from riskengine.models.forecast import BookHistory, Grid
 from riskengine.models.historical import filtered
 from riskengine.risk import worst_year
 from riskengine.status import Status
@@ -117,7 +117,7 @@ def test_the_smoothed_quantile_is_exceeded_as_often_as_promised(count):
 def test_the_worst_year_is_that_of_a_plain_search(seed, decimals):
     returns = (np.random.default_rng(seed).standard_t(3, 420) / 100).round(decimals + 1)
     ends = np.array([252, 300, 420])
-    found = worst_year.of_asset(History("A", returns, ends, ends), is_small_cap=False)
+    found = worst_year.of_assets([returns], ends, np.array([False]))
     for side, sign in enumerate((-1, 1)):
         years = np.lib.stride_tricks.sliding_window_view(sign * returns, 252)
         var = np.quantile(years, 0.99, axis=1)
