@@ -33,8 +33,6 @@ from riskengine.store.results.catalogue import BOOK_SIDE
 from riskengine.store.runs import runs
 from riskengine.valuation.valued import Lack
 
-# For one name with the default models, on two cores; a portfolio is one of a few holdings.
-SECONDS_A_DAY = {"asset": 0.002, "portfolio": 0.03}
 ITEMS_SHOWN = 10
 _TOLD_WITH_LIMITS = {code.label for code in (Code.LIMIT_BREACH, Code.LIMIT_UNCHECKED, Code.LIMIT_UNUSED)}
 
@@ -144,12 +142,9 @@ def long_start(db: Database, run_id: int) -> list[str]:
     needed = job.settings.schedule.first_run_days
     if len(job.days) <= 2 * needed or runs.published_days(db):
         return []
-    assets = len(job.names("asset"))
-    opened = job.snapshot.inputs.first_books()
-    book_days = sum(len(job.calendar.between(max(day, job.run.first), job.run.last)) for day in opened)
-    minutes = (SECONDS_A_DAY["asset"] * assets * len(job.days) + SECONDS_A_DAY["portfolio"] * book_days) / 60
+    names, minutes = len(job.names("asset")) + len(job.snapshot.hierarchy.loaded), job.likely_seconds / 60
     return [
-        f"This refits {assets + len(opened):,} assets and portfolios over {len(job.days):,} days: "
+        f"This refits {names:,} assets and portfolios over {len(job.days):,} days: "
         f"roughly {math.ceil(minutes):,} min with the default models.",
         f"For the latest figures and a year's backtest, press Ctrl-C and use "
         f"`riskengine run --from {job.days[-needed]}`.",

@@ -7,7 +7,7 @@ import shutil
 import signal
 import socket
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -123,6 +123,62 @@ def test_two_processes_at_once_publish_each_row_once(desk, undisturbed):
         assert process.exitcode == 0
     assert_same_results(desk.results(), undisturbed)
     assert desk.value("SELECT count(*) FROM var_history") == WHOLE[0]
+
+
+@pytest.fixture
+def side_by_side(monkeypatch):
+    monkeypatch.setattr(steps, "SECONDS_WORTH_A_FORK", 0)
+    monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", 2)
+
+
+@pytest.mark.parametrize("fate", ["ends well", "is killed", "fails"])
+def test_a_process_that_takes_a_shard_changes_no_figure(desk, undisturbed, side_by_side, monkeypatch, fate):
+    desk.load(*INPUTS)
+    command, has_written = os.getpid(), multiprocessing.get_context("fork").Event()
+
+    def strike(db):
+        if os.getpid() == command:
+            assert has_written.wait(60)
+            return
+        has_written.set()
+        if fate == "is killed":
+            os.kill(os.getpid(), signal.SIGKILL)
+        if fate == "fails":
+            raise OSError("No space left on device")
+
+    strike_after(monkeypatch, STEPS["fit"], strike)
+    assert "No space" not in desk.run().err
+    assert has_written.is_set()
+    assert not multiprocessing.active_children()
+    assert_same_results(desk.results(), undisturbed)
+
+
+def test_a_process_that_takes_a_shard_ends_with_a_killed_command(desk, undisturbed, side_by_side):
+    desk.load(*INPUTS)
+    taker = multiprocessing.get_context("fork").Value("i")
+
+    def doomed():
+        command = os.getpid()
+
+        def strike(db):
+            if os.getpid() != command:
+                taker.value = os.getpid()
+                os.kill(command, signal.SIGKILL)
+            time.sleep(600)
+
+        strike_after(pytest.MonkeyPatch(), STEPS["fit"], strike)
+        desk.attempt("run")
+
+    process = child(doomed)
+    process.join(60)
+    assert process.exitcode == -signal.SIGKILL
+    with suppress(psutil.NoSuchProcess):
+        deadline = time.monotonic() + 30
+        while psutil.Process(taker.value).status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+    desk.run()
+    assert_same_results(desk.results(), undisturbed)
 
 
 def crash(db):

@@ -49,6 +49,7 @@ def run(
     expectations.prepare()
     from riskengine import summaries
     from riskengine.alerts import input_events
+    from riskengine.pipeline import session
     from riskengine.pipeline.intake import fetch, inbox, validate
     from riskengine.pipeline.run import freshness, plan, steps
 
@@ -73,7 +74,7 @@ def run(
             if not start:
                 warn(*summaries.long_start(db, run_id))
             try:
-                steps.run_all(db, run_id, track)
+                steps.run_all(db, run_id, track, lambda: session.connect(workspace, settings))
             except KeyboardInterrupt:
                 console.print("Interrupted. A run is published whole or not at all, so just run it again.")
                 raise

@@ -107,7 +107,7 @@ def _unchanged(history: History, lookback: int) -> NDArray[np.bool_]:
     span = min(lookback, MIN_RETURNS)
     returns, ends = in_reach(history, span)
     if len(ends) == 1:
-        return ~returns.any(axis=0)[None]
+        return np.array([~returns.any(axis=0)])
     moves = np.zeros((len(returns) + 1, *returns.shape[1:]), np.int64)
     np.cumsum(returns != 0, axis=0, out=moves[1:])
     return moves[ends] == moves[np.maximum(ends - span, 0)]

@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 
 Track = Callable[[Sequence[Any], str], Iterable[Any]]  # wraps a list of work in a progress bar
 
+# For one name with the default models, on two cores; a portfolio is one of a few holdings.
+SECONDS_A_DAY = {"asset": 0.002, "portfolio": 0.03}
+
 
 def untracked(work: Sequence[Any], label: str) -> Iterable[Any]:
     return work
@@ -76,6 +79,14 @@ class Job:
         earlier = [day for day in published if day < self.run.first]
         first = self.calendar.shift(earlier[-1], 1) if earlier else self.run.first
         return first, max([self.run.last, *published[-1:]])
+
+    @property
+    def likely_seconds(self) -> float:
+        """A rough guess of how long its forecasts take, if it covers every name."""
+        opened = self.snapshot.inputs.first_books()
+        book_days = sum(len(self.calendar.between(max(day, self.run.first), self.run.last)) for day in opened)
+        asset_days = len(self.names("asset")) * len(self.days)
+        return SECONDS_A_DAY["asset"] * asset_days + SECONDS_A_DAY["portfolio"] * book_days
 
     @cached_property
     def grid_id(self) -> int:

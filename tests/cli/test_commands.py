@@ -8,7 +8,7 @@ import tomllib
 
 import pytest
 
-from riskengine import config, summaries
+from riskengine import config
 from riskengine.pipeline.run import steps
 from riskengine.report import saving
 from tests.support.desk import QUICK, book, closes, command
@@ -145,7 +145,7 @@ def test_a_long_first_run_says_how_to_shorten_it_and_can_be_interrupted(desk, mo
     desk.configure(QUICK + "[schedule]\nfirst_run_days = 3")
     desk.load(PRICES, book(DAYS[-2], AAAA3=1), book("2024-01-02", "later", AAAA3=1))
     with monkeypatch.context() as patch:
-        patch.setattr(summaries, "SECONDS_A_DAY", {"asset": 60, "portfolio": 6000})
+        patch.setattr("riskengine.pipeline.job.SECONDS_A_DAY", {"asset": 60, "portfolio": 6000})
         patch.setitem(steps.WORK, "fit", interrupt)
         outcome = desk.attempt("run")
     assert (outcome.status, "Interrupted" in outcome.err) == (130, True)

@@ -120,6 +120,7 @@ def _work(db: "Database", workspace: Workspace, settings: "Settings") -> None:
     from riskengine import summaries
     from riskengine.cli.demo import made_up
     from riskengine.local import airflow
+    from riskengine.pipeline import session
     from riskengine.pipeline.intake import inbox, validate
     from riskengine.pipeline.run import plan, steps
 
@@ -149,7 +150,8 @@ def _work(db: "Database", workspace: Workspace, settings: "Settings") -> None:
 
         console.print("2. Replaying the crisis of 2008, with every model refitted each day", style="bold")
         days = history[FIRST_DAY:].index.date
-        steps.run_all(db, plan.replay(db, settings, "demo", days[0], days[-1]), track)
+        run_id = plan.replay(db, settings, "demo", days[0], days[-1])
+        steps.run_all(db, run_id, track, lambda: session.connect(workspace, settings))
 
         console.print(
             f"3. Running the last {DAYS_THROUGH_AIRFLOW} days through the DAG risk_daily", style="bold"

@@ -34,9 +34,8 @@ def run(job: Job, shard: int) -> None:
             # Where the worst year up to the eve is published, only later years need to be searched.
             ids = [series[ticker, side] for ticker in group for side in forecaster.sides]
             known = stressed_var.usable(stress_years.known_on(job.db, job.run, ids, eve), snapshot)
-            is_known = dict(
-                zip(group, np.isin(ids, known["series_id"]).reshape(len(group), -1).all(axis=1), strict=True)
-            )
+            has_row = np.isin(ids, known["series_id"]).reshape(len(group), -1)
+            is_known = {name: all(sides) for name, sides in zip(group, has_row.tolist(), strict=True)}
             unknown = [each.history.name for each in inputs if len(each.history.ends)]
             if unknown := [name for name in unknown if not is_known[name]]:
                 whole = load(snapshot, unknown, stressed_var.history_start(snapshot, job.run.first), job.days)

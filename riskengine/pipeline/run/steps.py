@@ -3,10 +3,12 @@
 import logging
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import partial
 
 from riskengine.errors import InputError, RiskengineError
 from riskengine.pipeline.job import Job, Track, untracked
-from riskengine.pipeline.run import attention
+from riskengine.pipeline.run import attention, side_by_side
 from riskengine.pipeline.snapshot import Snapshot
 from riskengine.store.db.database import Database, Lock
 from riskengine.store.inputs import raw
@@ -18,6 +20,9 @@ from riskengine.store.runs import runs, stage
 log = logging.getLogger(__name__)
 
 Step = tuple[str, int]  # a name and a shard
+Connect = Callable[[], AbstractContextManager[Database]]
+
+SECONDS_WORTH_A_FORK = 1
 
 
 # Under Airflow each step has a process of its own, so a step's code is imported only when its turn comes.
@@ -59,11 +64,23 @@ def forecast_steps(job: Job) -> list[Step]:
     return [(name, shard) for name, scope in SHARDED.items() for shard in job.shards(scope)]
 
 
-def run_all(db: Database, run_id: int, track: Track = untracked) -> None:
+def run_all(db: Database, run_id: int, track: Track = untracked, connect: Connect | None = None) -> None:
+    """With a way to `connect` again, the shards of a large run are worked on side by side."""
     try:
         job = Job(db, runs.get(db, run_id))
-        for step in forecast_steps(job) + CUMULATIVE_STEPS:
-            perform(db, run_id, step, track, job.snapshot)
+        steps = forecast_steps(job)
+        is_large = connect and job.likely_seconds >= SECONDS_WORTH_A_FORK
+        count = side_by_side.processes(len({shard for _, shard in steps})) if is_large else 1
+        own, *others = ([step for step in steps if step[1] % count == place] for place in range(count))
+        with side_by_side.forked([partial(_take, connect, run_id, each) for each in others if connect]):
+            for step in own:
+                _stage(db, run_id, step, track, job.snapshot)
+            # From the end, so as not to wait for one step while the next is still free.
+            rest = [step for step in reversed(steps) if step not in own]
+            for step in track(rest, "The other shards") if rest else ():
+                _stage(db, run_id, step, untracked, job.snapshot)
+        for step in CUMULATIVE_STEPS:
+            _stage(db, run_id, step, track, job.snapshot)
         publish(db, run_id, track)
     except BaseException as error:
         if not db.connection.closed:
@@ -71,20 +88,31 @@ def run_all(db: Database, run_id: int, track: Track = untracked) -> None:
         raise
 
 
-def perform(
-    db: Database, run_id: int, step: Step, track: Track = untracked, known: Snapshot | None = None
-) -> None:
+def perform(db: Database, run_id: int, step: Step) -> None:
     """Stage one step's results. A run's inputs and settings are fixed, so a step is never done twice."""
+    if not _stage(db, run_id, step, untracked, None):
+        log.info("Run %d needs no more from %s.", run_id, step[0])
+
+
+def _take(connect: Connect, run_id: int, steps: list[Step]) -> None:
+    with connect() as db:
+        snapshot = Job(db, runs.get(db, run_id)).snapshot
+        for step in steps:
+            _stage(db, run_id, step, untracked, snapshot)
+
+
+def _stage(db: Database, run_id: int, step: Step, track: Track, known: Snapshot | None) -> bool:
+    """False if there was nothing left to do."""
     with db.transaction():
         job = Job(db, runs.get(db, run_id, runs.TO_STAGE), track, known=known)
         if job.run.is_finished or not runs.claim_step(db, job.run, *step):
-            log.info("Run %d needs no more from %s.", run_id, step[0])
-            return
+            return False
         if step in CUMULATIVE_STEPS:
             _require_done(job, forecast_steps(job) + CUMULATIVE_STEPS[: CUMULATIVE_STEPS.index(step)])
         started = time.perf_counter()
         _work(job, step)
         runs.time_step(db, job.run, *step, time.perf_counter() - started)
+    return True
 
 
 def publish(db: Database, run_id: int, track: Track = untracked) -> None:
