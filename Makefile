@@ -5,8 +5,11 @@ UV := $(BIN)/python -m uv
 INSTALL := $(UV) pip install --python $(BIN)/python --compile-bytecode --constraint constraints.txt
 # An editable install leaves our own modules uncompiled, for good under PYTHONDONTWRITEBYTECODE.
 BYTECODE := $(BIN)/python -m compileall -q riskengine
+VENDOR := riskengine/report/static/vendor
+PLOTLY := build/vendor/node_modules/plotly.js-cartesian-dist-min
+FFLATE := build/vendor/node_modules/fflate
 
-.PHONY: help install demo test system superset quick lint constraints dictionary
+.PHONY: help install demo test system superset quick lint constraints dictionary vendor
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
@@ -40,6 +43,13 @@ dictionary: .venv/.installed-dev ## write docs/reference/dictionary.md from the 
 constraints: | $(BIN)/uv ## pin what pyproject.toml asks for; UPGRADE=--upgrade also moves the pins
 	$(UV) pip compile pyproject.toml --extra dev --universal --python $(BIN)/python --python-version 3.11 \
 		--no-annotate --custom-compile-command "make constraints" --quiet $(UPGRADE) -o constraints.txt
+
+vendor: ## fetch the report's libraries at the versions below; needs npm
+	rm -rf build/vendor
+	npm install --prefix build/vendor --no-save --ignore-scripts plotly.js-cartesian-dist-min@4.1.1 fflate@0.8.4
+	gzip -9 --no-name < $(PLOTLY)/plotly-cartesian.min.js > $(VENDOR)/plotly-cartesian.min.js.gz
+	cp $(PLOTLY)/LICENSE $(VENDOR)/plotly.LICENSE
+	{ echo '/*! fflate'; cat $(FFLATE)/LICENSE; echo ' */'; cat $(FFLATE)/umd/index.js; } > $(VENDOR)/fflate.min.js
 
 # Debian and Ubuntu ship venv without ensurepip, so any pip on the machine may stand in for it.
 $(BIN)/uv:

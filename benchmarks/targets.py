@@ -22,6 +22,7 @@ PARTS = [
     "daily",
     "loading",
     "correlations",
+    "report",
 ]
 
 

@@ -43,7 +43,7 @@ def comparison(day: Day, history: History) -> dict[str, list[Row]]:
 
 
 def details(day: Day, history: History) -> list[Row]:
-    """What the page's script needs to show each name."""
+    """What the page's script needs to show each name, but for its series."""
     fits = defaultdict(list)
     query = "SELECT * FROM reporting.model_fits WHERE as_of_date = %(day)s AND name = ANY(%(names)s::text[])"
     for row in day.rows(query, names=[name for _, name in history.names]):
@@ -55,7 +55,7 @@ def details(day: Day, history: History) -> list[Row]:
     }
     found = []
     for place, (scope, name) in enumerate(history.names):
-        unit, sides = UNITS[scope], SIDES[scope]
+        sides = SIDES[scope]
         capital = [_capital(history, [place], [side], day.models[scope]) for side in range(len(sides))]
         models = []
         for model in day.models[scope]:
@@ -63,25 +63,41 @@ def details(day: Day, history: History) -> list[Row]:
             models.append(
                 {
                     "model": model,
+                    "place": at[1],
                     "sides": [
                         {
-                            "var": _judged(history.var, (*at, n), unit),
-                            "capital": _judged(history.capital, (*at, n), unit),
+                            "var": _exceptions(history.var, (*at, n)),
+                            "capital": _exceptions(history.capital, (*at, n)),
                             "cells": _cells(day, Key(scope, name, side, model), capital[n][model]),
                         }
                         for n, side in enumerate(sides)
                     ],
-                    "volatility": _steps(history.volatility[at], 10 * unit),
                     "fit": _fit(fit),
                     "news": _news(fit, variances[scope, model], history.volatility[at][-1]),
                 }
             )
-        losses = {
-            kind: _steps(np.fmax.reduce(record.loss[place, :, 0]), unit)
-            for kind, record in (("loss", history.var), ("ten_day_loss", history.capital))
-        }
-        found.append({"name": name, "unit": unit, "sides": sides, "models": models, **losses})
+        found.append({"name": name, "unit": UNITS[scope], "sides": sides, "models": models})
     return found
+
+
+def series(history: History) -> dict[str, tuple[Floats, int]]:
+    """Arrays of [model, side, name, day] in each name's unit, with the differences that pack each best."""
+    units = np.array([UNITS[scope] for scope, _ in history.names]).reshape(-1, 1)
+
+    def in_units(values: Floats) -> Floats:
+        return np.moveaxis(values, 0, 2) / units
+
+    def losses(record: Outcomes) -> Floats:
+        """Of the first side. Every model that judged the day has the same."""
+        return in_units(np.fmax.reduce(record.loss[:, :, :1], axis=1, keepdims=True, initial=np.nan))
+
+    return {
+        "loss": (losses(history.var), 0),
+        "ten_day_loss": (losses(history.capital), 1),
+        "var": (in_units(history.var.forecast), 1),
+        "capital": (in_units(history.capital.forecast), 2),
+        "volatility": (in_units(history.volatility[:, :, None]) / 10, 1),
+    }
 
 
 def _pooled(tests: list[Row]) -> Row:
@@ -134,17 +150,8 @@ def _cells(day: Day, key: Key, capital: Row) -> Row:
     }
 
 
-def _judged(record: Outcomes, at: tuple[int, ...], unit: float) -> Row:
-    exceptions = np.flatnonzero(record.is_exception[at] == 1).tolist()
-    return {"forecast": _steps(record.forecast[at], unit), "exceptions": exceptions}
-
-
-def _steps(values: Floats, unit: float) -> list[int | None]:
-    """Each value as its distance in units from the last known one, which halves the page."""
-    known = np.isfinite(values)
-    steps = np.full(len(values), None)
-    steps[known] = np.diff(np.rint(values[known] / unit).astype(np.int64), prepend=0)
-    return steps.tolist() if known.any() else []
+def _exceptions(record: Outcomes, at: tuple[int, ...]) -> list[int]:
+    return (record.is_exception[at] == 1).nonzero()[0].tolist()
 
 
 def _fit(rows: list[Row]) -> Row | None:

@@ -5,6 +5,7 @@ import pytest
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
+from riskengine.report import packing
 from tests.report.troubled import DAYS, HOSTILE, SCRIPT, TAGGED
 from tests.support.browser import chromium, console_errors, requested_urls
 
@@ -102,7 +103,50 @@ def test_names_stay_text(page):
     assert TAGGED in table(page, "#tests")
     assert TAGGED in page.find_element(By.CSS_SELECTOR, "[data-chart=againstRiskMetrics]").text
     assert page.find_elements(By.CSS_SELECTOR, "img") == []
-    assert len(page.find_elements(By.CSS_SELECTOR, "script:not([type])")) == 2
+    assert len(page.find_elements(By.CSS_SELECTOR, "script:not([type])")) == 3
+
+
+def test_the_page_runs_no_script_but_its_own(page):
+    page.execute_script("document.head.appendChild(document.createElement('script')).text = 'ran = true'")
+    assert page.execute_script("return window.ran") is None
+    assert "Content Security Policy" in "".join(console_errors(page))
+
+
+UNPACK = """
+    const [layout, textContent] = arguments;
+    document.body.append(Object.assign(document.createElement("p"), { id: "packed-drawn", textContent }));
+    DATA.layouts.drawn = layout;
+    const series = unpackSeries("drawn");
+    byId("packed-drawn").remove();
+    const each = (axis, make) => Array.from({ length: layout.shape[axis] }, (_, n) => make(n));
+    return each(0, (model) => each(1, (side) => each(2, (name) => series(model, side, name))));
+"""
+
+
+def test_the_script_unpacks_any_series_to_the_nearest_unit(page):
+    random = np.random.default_rng(17)
+    for turn in range(30):
+        shape = random.integers(1, [4, 3, 5, 20])
+        units = random.uniform(-1, 1, shape) * 10.0 ** random.integers(15, size=shape)
+        units[random.random(shape) < turn % 5 / 4] = random.choice([np.nan, np.inf])
+        found = np.array(page.execute_script(UNPACK, *packing.series(units, turn % 3)), float)
+        np.testing.assert_array_equal(found, np.where(np.isfinite(units), units.round(), np.nan))
+
+
+def test_tables_and_the_attention_list_need_no_script(browser, address):
+    def texts():
+        browser.get(address)
+        parts = "#portfolios, #attention, #run, #assets, .contributions, .stress, .comparison"
+        return [part.text for part in browser.find_elements(By.CSS_SELECTOR, parts)]
+
+    with_scripts = texts()
+    browser.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": True})
+    try:
+        assert texts() == with_scripts and "AAAA3" in "".join(with_scripts)
+        assert browser.find_element(By.ID, "shown").text == ""
+    finally:
+        browser.execute_cdp_cmd("Emulation.setScriptExecutionDisabled", {"value": False})
+    requested_urls(browser)
 
 
 def test_the_portfolios_figures_are_those_of_the_views(page, troubled):

@@ -1,9 +1,7 @@
-"use strict";
 // How each chart is drawn. A chart is a function from its data to traces and axes, or to a reason why there is none.
 
 const [BLUE, ORANGE, VERMILION, SKY, GREY, INK] = ["#0072b2", "#e69f00", "#d55e00", "#56b4e9", "#8a96a3", "#1b2530"];
-const read = (id) => JSON.parse(document.getElementById(id).textContent);
-const DAYS = read("days");
+const DAYS = DATA.days;
 
 // Plotly reads some tags in its labels, and a name must stay text.
 const plain = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");

@@ -1,23 +1,19 @@
-// The part of the page that shows one portfolio or asset. A name's data is parsed only when it is chosen.
+// The part of the page that shows one portfolio or asset.
 
 const CELLS = ["var", "es", "status", "exceptions", "zone", "kupiec", "coverage", "z2", "mean_capital", "capital_exceptions"];
 const EXCEPTIONS_LISTED = 12;
-const byId = (id) => document.getElementById(id);
+const SERIES = Object.fromEntries(Object.keys(DATA.layouts).map((id) => [id, unpackSeries(id)]));
 
-// Series come as steps from the last known value, and are drawn in percent.
-function inPercent(steps, unit) {
-  let total = 0;
-  return DAYS.map((_, day) => ((steps[day] ?? null) === null ? null : 100 * unit * (total += steps[day])));
-}
-
+// Series come in whole units, and are drawn in percent.
 function loadName(place) {
-  const name = read(`name-${place}`);
-  for (const key of ["loss", "ten_day_loss"]) name[key] = inPercent(name[key], name.unit);
+  const name = structuredClone(DATA.names[place]);
+  const inPercent = (id, model = 0, side = 0) => times(100 * name.unit, SERIES[id](model, side, place));
+  for (const id of ["loss", "ten_day_loss"]) name[id] = inPercent(id);
   for (const model of name.models) {
-    model.volatility = inPercent(model.volatility, 10 * name.unit);
-    for (const record of model.sides.flatMap((side) => [side.var, side.capital])) {
-      record.forecast = inPercent(record.forecast, name.unit);
-    }
+    model.volatility = times(10, inPercent("volatility", model.place));
+    model.sides.forEach((side, n) => {
+      for (const id of ["var", "capital"]) side[id] = { exceptions: side[id], forecast: inPercent(id, model.place, n) };
+    });
   }
   return name;
 }
@@ -34,7 +30,7 @@ function offer(select, values) {
 }
 
 function choose() {
-  const name = loadName(byId("name").value);
+  const name = loadName(Number(byId("name").value));
   const side = offer(byId("side"), name.sides);
   const model = name.models[offer(byId("model"), name.models.map((each) => each.model))];
   // A model without a fit borrows the first that has one, under that one's name.

@@ -4,7 +4,7 @@ const charts = [...document.querySelectorAll(".chart")];
 let chosen = byId("name") && choose();
 
 function show(chart, size) {
-  draw(chart, chart.dataset.source === "name" ? chosen : read(chart.dataset.source), size);
+  draw(chart, chart.dataset.source === "name" ? chosen : DATA[chart.dataset.source], size);
 }
 
 const watcher = new IntersectionObserver(
