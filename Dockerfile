@@ -22,5 +22,7 @@ RUN uv pip install --system --no-deps . \
 ENV RISKENGINE_HOME=/workspace HOME=/tmp USER=riskengine NUMBA_CACHE_DIR=/tmp/numba
 USER riskengine
 WORKDIR /workspace
+# For the default models and this machine's processor. numba reads only a cache that it can also write to.
+RUN riskengine compile && chmod -R a+rwX "$NUMBA_CACHE_DIR"
 ENTRYPOINT ["riskengine"]
 CMD ["--help"]

@@ -14,7 +14,8 @@ FFLATE := build/vendor/node_modules/fflate
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-12s %s\n", $$1, $$2 }' Makefile
 
-install: .venv/.installed ## put riskengine in .venv
+install: .venv/.installed ## put riskengine in .venv, and compile its models
+	$(BIN)/riskengine compile
 
 demo: .venv/.installed ## run the whole job on bundled prices, in ./demo
 	$(BIN)/riskengine demo

@@ -22,12 +22,13 @@ from numba.core.runtime import rtsys
 
 log = logging.getLogger(__name__)
 
+NOTICE = "Compiling the calculations for this machine. It can take a minute, and is done once."
 SECONDS_BETWEEN_REPORTS = 4
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """Without the interpreter's lock, and with division by zero giving infinity."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = _Cache(function)
     return dispatcher
 
@@ -50,15 +51,19 @@ def summing(function: Callable[..., Any]) -> Any:
     return compiled(function, fastmath={"reassoc", "contract"})
 
 
+def threads() -> int:
+    """How many cores may be used."""
+    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
 def spread(work: Callable[[slice], Any], count: int, parts: int) -> None:
     """Run compiled work on `count` rows, in at most so many parts, on threads that end with it."""
-    threads = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-    parts = min(parts, count, 8 * threads)  # more parts than threads, since rows differ in cost
-    if min(parts, threads) < 2:
+    parts = min(parts, count, 8 * threads())  # more parts than threads, since rows differ in cost
+    if min(parts, threads()) < 2:
         work(slice(0, count))
         return
     ends = [count * part // parts for part in range(parts + 1)]
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads()) as pool:
         list(pool.map(work, itertools.starmap(slice, itertools.pairwise(ends))))
 
 
@@ -81,7 +86,7 @@ class _Progress:
 
     def begin(self) -> None:
         if not self.reported:
-            log.info("Compiling the calculations for this machine. It can take a minute, and is done once.")
+            log.info(NOTICE)
             self.reported = time.monotonic()
 
     def advance(self) -> None:

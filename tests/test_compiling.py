@@ -1,10 +1,12 @@
 """What a new process compiles and imports."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,10 @@ import pytest
 
 import riskengine
 from riskengine import compiling
+from riskengine.config import Settings
+from riskengine.pipeline import precompile
+from tests.support import linear, options
+from tests.support.desk import book
 
 NOBODY = 65534
 
@@ -25,6 +31,21 @@ if os.getuid() == 0:
 from riskengine.models.core import likelihood, newton
 newton.new_state(2)
 likelihood.address(registry.resolve("asset", "igarch0", {{}}).specification, "filter")
+"""
+REHEARSE = """
+from riskengine.config import Settings
+from riskengine.pipeline import precompile
+for rehearsal in precompile.rehearsals(Settings()).values():
+    rehearsal()
+"""
+SMALL = """
+import logging, sys
+from riskengine import compiling
+from riskengine.models.core import newton
+logging.basicConfig(level=logging.INFO)
+compiling.SECONDS_BETWEEN_REPORTS = 0
+newton.new_state(2), newton.new_workspace(2)
+print("numba.np.linalg" in sys.modules)
 """
 
 
@@ -73,3 +94,54 @@ print(*sys.modules, file=sys.stderr)
     assert "data loaded" in done.stdout and "saved" not in done.stdout
     unwanted = ("airflow", "great_expectations", "psycopg", "sqlalchemy", "riskengine.store")
     assert [name for name in done.stderr.split() if name.startswith(unwanted)] == []
+
+
+def traced(*arguments, **variables):
+    """Run Python, and give the cache files of the code that it loaded or compiled, and its output."""
+    variables = os.environ | {"NUMBA_DEBUG_CACHE": "1", **variables}
+    done = subprocess.run([sys.executable, *arguments], env=variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return set(re.findall(r"data (?:loaded from|saved to) '(.*?)'", done.stdout)), done
+
+
+@pytest.mark.slow
+def test_after_compile_a_default_day_of_shares_bonds_and_options_compiles_nothing(new_desk):
+    desk, day = new_desk(""), linear.DAYS[-1]
+    desk.do("compile")
+    assert desk.do("compile").err == "Everything is already compiled.\n"
+
+    books = [
+        book(day, "shares", AAAA3=100, BBBB4=-50),
+        book(day, "mixed", **linear.MIXED),
+        book(day, "options", AAAAPF100A=1000, **options.COVERED_CALL),
+    ]
+    chain = options.files()
+    desk.load(*linear.files(), chain[0], chain[2], *books)
+    run = ["-m", "riskengine", "run", "--home", desk.home, "--from", day, "--to", day]
+    used, done = traced(*run, RISKENGINE_DATABASE_URL=desk.url)
+    assert "saved" not in done.stdout and "Compiling" not in done.stderr
+    assert desk.value("SELECT count(DISTINCT name) FROM var_daily WHERE model = 'dcc' AND var > 0") == 3
+
+    # Other tests fill the cache too, so also show that `compile` alone would have put this code there.
+    rehearsed, _ = traced("-c", REHEARSE)
+    assert any("add_options" in each for each in used) and any("add_payments" in each for each in used)
+    assert used <= rehearsed
+
+
+@pytest.mark.slow
+def test_compiling_is_logged_with_its_progress_and_cached_code_needs_no_compiler(tmp_path):
+    _, first = traced("-c", SMALL, NUMBA_CACHE_DIR=str(tmp_path))
+    _, second = traced("-c", SMALL, NUMBA_CACHE_DIR=str(tmp_path))
+    lines = [compiling.NOTICE, "Compiling: 1 done so far", "Compiling: 2 done so far"]
+    assert first.stderr.splitlines() == [f"INFO:riskengine.compiling:{line}" for line in lines]
+    assert second.stderr == ""
+    assert first.stdout.endswith("True\n") and second.stdout.endswith("False\n")
+
+
+def test_a_rehearsal_that_fails_is_reported_and_stays_due(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(compiling, "receipt", lambda name: tmp_path / name)
+    monkeypatch.setattr(precompile, "MOST_PROCESSES", 1)
+    monkeypatch.setattr(precompile, "rehearsals", lambda _: {"bad": partial(int, "x"), "good": int})
+    assert precompile.run(Settings(), lambda work, _: work)
+    assert [path.name for path in tmp_path.iterdir()] == ["good"]
+    assert "Could not compile bad" in caplog.text

@@ -36,6 +36,7 @@ for command in (
     *(backup.backup, backup.restore, services.service),
 ):
     app.command()(command)
+app.command("compile")(services.compile_ahead)
 
 
 def _show_version(asked: bool) -> None:

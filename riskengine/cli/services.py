@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from riskengine.cli import start
-from riskengine.cli.common import Home, connected, console, locate, open_workspace
+from riskengine.cli.common import Home, chosen_workspace, connected, console, locate, open_workspace, track
 from riskengine.errors import RiskengineError
 from riskengine.local.ports import LOOPBACK
 from riskengine.workspace import Workspace
@@ -32,13 +32,25 @@ class Service(enum.StrEnum):
 def up(home: Home = None) -> None:
     """Start Postgres and Airflow in the background, and print their addresses."""
     from riskengine.local import airflow
+    from riskengine.pipeline import precompile
 
     with connected(home) as (db, workspace, settings):
+        precompile.run(settings, track)
         database = _bi_lines(workspace, db)
         with console.status("Starting Airflow, which takes about half a minute"):
             api = airflow.start(workspace, settings)
     _show([*_login_lines(workspace, api), *database, ("Inbox", str(workspace.inbox))])
     console.print("The schedule runs until `riskengine down`.")
+
+
+def compile_ahead(home: Home = None) -> None:
+    """Compile the workspace's models now, so that no run has to. Outside a workspace, the default ones."""
+    from riskengine.config import Settings
+    from riskengine.pipeline import precompile
+
+    is_named = home or chosen_workspace(home).settings_file.exists()
+    if not precompile.run(open_workspace(home)[1] if is_named else Settings.model_validate({}), track):
+        console.print("Everything is already compiled.")
 
 
 def down(home: Home = None) -> None:
@@ -121,6 +133,10 @@ def service(
     else:
         celery.broker_url()
     workspace, settings = open_workspace(home)
+    if name == Service.WORKER or (name == Service.SCHEDULER and not celery.broker_url()):
+        from riskengine.pipeline import precompile
+
+        precompile.run(settings, track)
     if name != Service.INIT:
         raise typer.Exit(airflow.run_in_foreground(workspace, settings, name, api, listen, slots))
 

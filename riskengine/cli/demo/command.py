@@ -120,10 +120,11 @@ def _work(db: "Database", workspace: Workspace, settings: "Settings") -> None:
     from riskengine import summaries
     from riskengine.cli.demo import made_up
     from riskengine.local import airflow
-    from riskengine.pipeline import session
+    from riskengine.pipeline import precompile, session
     from riskengine.pipeline.intake import inbox, validate
     from riskengine.pipeline.run import plan, steps
 
+    precompile.run(settings, track)
     closes = _closes()
     history, last_days = closes[:-DAYS_THROUGH_AIRFLOW], closes[-DAYS_THROUGH_AIRFLOW:]
     invented = made_up.market(closes.SP500)
