@@ -33,10 +33,12 @@ newton.new_state(2)
 likelihood.address(registry.resolve("asset", "igarch0", {{}}).specification, "filter")
 """
 REHEARSE = """
+import sys
 from riskengine.config import Settings
 from riskengine.pipeline import precompile
 for rehearsal in precompile.rehearsals(Settings()).values():
     rehearsal()
+print("numba.np.linalg" in sys.modules)
 """
 SMALL = """
 import logging, sys
@@ -123,9 +125,10 @@ def test_after_compile_a_default_day_of_shares_bonds_and_options_compiles_nothin
     assert desk.value("SELECT count(DISTINCT name) FROM var_daily WHERE model = 'dcc' AND var > 0") == 3
 
     # Other tests fill the cache too, so also show that `compile` alone would have put this code there.
-    rehearsed, _ = traced("-c", REHEARSE)
+    rehearsed, alone = traced("-c", REHEARSE)
     assert any("add_options" in each for each in used) and any("add_payments" in each for each in used)
     assert used <= rehearsed
+    assert alone.stdout.endswith("False\n"), "a kernel calls a NumPy function whose loading is slow"
 
 
 @pytest.mark.slow

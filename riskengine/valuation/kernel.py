@@ -69,8 +69,9 @@ def floored_profits(gains: Floats, weights: Floats, ratios: Floats, floors: Floa
     profits = np.zeros(ratios.shape)
     for row in range(len(ratios)):
         total, own = profits[row], ratios[row]
-        for position in np.flatnonzero(weights[row]):
+        # Not np.flatnonzero: loading its cached code would import most of numba's compiler, and SciPy's BLAS.
+        for position in range(len(gains)):
             weight, floor, its_gains = weights[row, position], floors[position], gains[position]
-            for scenario in range(len(own)):
+            for scenario in range(len(own) if weight != 0 else 0):
                 total[scenario] += weight * max(its_gains[scenario] * own[scenario], floor)
     return profits
