@@ -28,7 +28,8 @@ SECONDS_BETWEEN_REPORTS = 4
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
     """Without the interpreter's lock, and with division by zero giving infinity."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(**options)(function)
     dispatcher._cache = _Cache(function)
     return dispatcher
 
