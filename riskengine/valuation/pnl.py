@@ -38,10 +38,13 @@ def totals(
 
     Each row meets all the scenarios, or else `count` of them from its own place in `starts`.
     """
-    from riskengine.valuation.kernel import linear_profits
-
     starts = np.zeros(len(book.days), np.int64) if starts is None else starts
     count = len(scenarios) if count is None else count
+    if book.is_plain and count == 1 and book.factors:
+        # The kernel's sum, in the same order. Backtests and capital need no more, and so start without numba.
+        return 0.0 + np.cumsum(book.exposures * scenarios.moves_of(book.factors)[starts], axis=1)[:, -1:]
+    from riskengine.valuation.kernel import linear_profits
+
     if book.is_plain:
         by_factor = np.require(scenarios.moves_of(book.factors).T, float, ["C", "W"])
         return linear_profits(by_factor, np.require(book.exposures, float, ["C", "W"]), starts, count)
