@@ -1,5 +1,6 @@
 """What the commands share: options, the console and progress bars."""
 
+import gc
 import math
 import os
 import shlex
@@ -72,6 +73,19 @@ def connected(home: Path | None) -> Iterator[tuple["Database", Workspace, "Setti
 
     with session.connect(workspace, settings) as db:
         yield db, workspace, settings
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Around many imports. What they make stays to the end, so searching it for garbage is wasted."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        # The two together put everything among the old objects, without a search.
+        gc.freeze()
+        gc.unfreeze()
+        gc.enable()
 
 
 def warn(*lines: str) -> None:

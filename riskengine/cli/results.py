@@ -11,6 +11,7 @@ from riskengine.cli.common import (
     connected,
     console,
     day_option,
+    importing,
     plain_table,
     standard_output,
     track,
@@ -44,14 +45,15 @@ def run(
     if first and last and first > last:
         raise InputError(f"--from {first:%Y-%m-%d} is after --to {last:%Y-%m-%d}")
     start, end = (moment and moment.date() for moment in (date or first, date or last))
-    from riskengine.marketdata.checks import expectations
+    with importing():
+        from riskengine.marketdata.checks import expectations
 
-    expectations.prepare()
-    from riskengine import summaries
-    from riskengine.alerts import input_events
-    from riskengine.pipeline import session
-    from riskengine.pipeline.intake import fetch, inbox, validate
-    from riskengine.pipeline.run import freshness, plan, steps
+        expectations.prepare()
+        from riskengine import summaries
+        from riskengine.alerts import input_events
+        from riskengine.pipeline import session
+        from riskengine.pipeline.intake import fetch, inbox, validate
+        from riskengine.pipeline.run import freshness, plan, steps
 
     with connected(home) as (db, workspace, settings):
         freshness.check_calendar(settings, dt.datetime.now(dt.UTC), end)

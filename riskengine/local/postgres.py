@@ -16,7 +16,7 @@ from riskengine.local.cluster import SUPERUSER, Cluster
 from riskengine.workspace import Workspace
 
 PATIENCE_SECONDS = 120
-POLL_SECONDS = 0.02
+POLL_SECONDS = 0.005
 
 SETTINGS = {
     "listen_addresses": ports.LOOPBACK,

@@ -4,7 +4,7 @@ import functools
 import math
 
 import numpy as np
-from scipy.special import betainc, exprel
+import scipy
 
 from riskengine.arrays import Floats
 
@@ -42,7 +42,7 @@ def pareto(losses: Floats, confidences: tuple[float, ...], share: float) -> tupl
     shape = np.clip(np.nan_to_num(2 - mean / (mean - 2 * weighted)), -1, MAX_SHAPE)
     scale = mean * (1 - shape)
     depth = np.log(count / ordered.shape[1] / (1 - np.array(confidences)))
-    var = threshold + scale * depth * exprel(shape * depth)
+    var = threshold + scale * depth * scipy.special.exprel(shape * depth)
     es = (var + scale - shape * threshold) / (1 - shape)
     inside = _quantiles(ordered, confidences), _shortfalls(ordered, confidences)
     return np.where(depth > 0, var, inside[0]), np.where(depth > 0, es, inside[1])
@@ -75,7 +75,9 @@ def _beta_weights(count: int, confidence: float) -> Floats:
     moves the weights inward by about as much.
     """
     weights = np.diff(
-        betainc(count * (1 - confidence) + 1 / 3, count * confidence, np.arange(count + 1) / count)
+        scipy.special.betainc(
+            count * (1 - confidence) + 1 / 3, count * confidence, np.arange(count + 1) / count
+        )
     )
     weights = weights[: np.flatnonzero(weights > 1e-12)[-1] + 1]
     return weights[::-1] / weights.sum()

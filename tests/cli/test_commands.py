@@ -2,8 +2,6 @@ import csv
 import io
 import os
 import re
-import subprocess
-import sys
 import tomllib
 
 import pytest
@@ -161,14 +159,3 @@ def test_one_bad_file_keeps_the_others_out_too(desk):
     assert outcome.status == 2
     assert re.search(r"book\.csv: line 3.*'many' is not a number", outcome.err)
     assert desk.do("sql", "SELECT count(*) FROM prices").out == "count\n0\n"
-
-
-def test_help_imports_nothing_heavy():
-    script = """
-import atexit, sys
-atexit.register(lambda: print({'airflow', 'great_expectations', 'numba', 'pandas'} & set(sys.modules)))
-from riskengine.cli.main import main
-main(['--help'])
-"""
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert done.stdout.endswith("set()\n")

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.special import chdtri, ndtr
 
 from riskengine.arrays import Floats
 from riskengine.models.correlation.margins import Margins
@@ -123,7 +123,7 @@ def predictive(
 def shocks(rng: np.random.Generator, days: int, holdings: int, paths: int) -> Floats:
     """As `bayes_kernels.paths` reads them. They do not depend on the parameters, so draws can share them."""
     result = rng.standard_normal((days, 2 * holdings + 1, paths))
-    result[:, holdings:-1] = ndtr(result[:, holdings:-1])
+    result[:, holdings:-1] = scipy.special.ndtr(result[:, holdings:-1])
     return result
 
 
@@ -131,4 +131,7 @@ def radii(nu: float) -> Floats:
     """What turns a normal vector into a t with unit variances, at evenly spaced normal scores."""
     from riskengine.models.correlation.bayes_kernels import SCORE_LIMIT
 
-    return np.sqrt((nu - 2) / chdtri(nu, ndtr(np.linspace(-SCORE_LIMIT, SCORE_LIMIT, _RADII))))
+    return np.sqrt(
+        (nu - 2)
+        / scipy.special.chdtri(nu, scipy.special.ndtr(np.linspace(-SCORE_LIMIT, SCORE_LIMIT, _RADII)))
+    )
