@@ -460,6 +460,20 @@ class Bi(Section):
     timeout_seconds: Annotated[int, Field(strict=True, ge=0, le=86_400)] | None = None
 
 
+def _days_kept(days: int) -> int:
+    if days < 300:
+        raise ValueError(
+            f"{days} is too few: keep at least 300 days, since a day's backtest reads the last 250"
+        )
+    return days
+
+
+class Retention(Section):
+    """How many published days the models that were never official keep in the database. By default all."""
+
+    keep_days: Annotated[int, Field(strict=True, le=100_000), AfterValidator(_days_kept)] | None = None
+
+
 class Settings(Section):
     calendar: Annotated[str, AfterValidator(_exchange)] = "BVMF"
     currency: Annotated[str, AfterValidator(_currency)] | None = Field(None, exclude_if=lambda code: not code)
@@ -481,6 +495,7 @@ class Settings(Section):
     alerts: Alerts = Alerts()
     ports: Ports = Ports()
     bi: Bi = Field(Bi(), exclude=True)  # bears on no figure, so no run records it
+    retention: Retention = Retention()
     models: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
     @property

@@ -37,6 +37,10 @@ class Workspace:
         return self.home / "reports"
 
     @property
+    def archive(self) -> Path:
+        return self.home / "archive"
+
+    @property
     def state(self) -> Path:
         """The private folder, made on first use and closed to other users."""
         folder = self.home / ".riskengine"

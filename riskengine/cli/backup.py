@@ -35,6 +35,8 @@ def backup(
     except (psycopg2.Error, OSError) as error:
         raise RiskengineError(f"no backup was written to {path}: {' '.join(str(error).split())}") from None
     console.print(f"Backed up {path.stat().st_size / 1e6:,.1f} MB.")
+    if workspace.archive.is_dir():
+        console.print(f"The backup leaves out {workspace.archive}; keep a copy of that folder too.")
     typer.echo(path)
 
 
@@ -48,6 +50,7 @@ def restore(
     from riskengine.pipeline import session
     from riskengine.store.db import archive, schema
     from riskengine.store.db.backup import restore as restore_database
+    from riskengine.store.retention import records
 
     workspace = chosen_workspace(home)
     with archive.reading(file, schema.known()) as (source, manifest):
@@ -61,10 +64,15 @@ def restore(
                 with session.connect_as_owner(workspace, port) as db:
                     restore_database(db, source, manifest, session.bi_password(workspace))
                     _adopt_settings(workspace, draft)
+                    lacks_archive = records.last_day(db) and not workspace.archive.is_dir()
             except psycopg2.Error as error:
                 raise RiskengineError(f"nothing was restored: {' '.join(str(error).split())}") from None
     start.create(workspace, settings="")
     console.print(f"Restored the backup of {manifest.made_at:%Y-%m-%d %H:%M} UTC into {workspace.home}.")
+    if lacks_archive:
+        console.print(
+            f"Old figures of unofficial models were archived. Copy that folder to {workspace.archive}."
+        )
 
 
 def _destination(workspace: Workspace, file: Path | None) -> Path:

@@ -20,6 +20,7 @@ from riskengine.cli import (
     review,
     services,
     start,
+    storage,
     what_if,
 )
 from riskengine.cli.common import Home, console
@@ -33,7 +34,7 @@ for command in (
     *(start.init, data.inspect, data.load, review.review, results.run, review.acknowledge),
     *(report.report, export.export, export.dashboard, what_if.what_if, explain.explain, query.sql),
     *(services.up, services.down, services.status, demo),
-    *(backup.backup, backup.restore, services.service),
+    *(backup.backup, backup.restore, storage.compact, services.service),
 ):
     app.command()(command)
 app.command("compile")(services.compile_ahead)

@@ -9,7 +9,7 @@ from riskengine.config import Settings
 from riskengine.errors import InputError
 from riskengine.workspace import Workspace
 
-KEPT = {"calendar", "days", "schedule", "alerts", "ports"}
+KEPT = {"calendar", "days", "schedule", "alerts", "ports", "retention"}
 
 
 def load(workspace: Workspace) -> Settings:

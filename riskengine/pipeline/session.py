@@ -49,15 +49,24 @@ def load_settings(workspace: Workspace) -> Settings:
 def connect(workspace: Workspace, settings: Settings) -> Iterator[Database]:
     """The database with its schema up to date, and with no more than the pipeline's rights."""
     with connect_as_owner(workspace, settings.ports.postgres) as owner:
-        password = os.environ.get(PIPELINE_PASSWORD) or workspace.secret("pipeline")
-        if schema.ensure(owner, lambda: bi_password(workspace)):
-            roles.set_first_password(owner, password)
+        upgrade(workspace, owner)
         bi_timeout.apply(owner, settings.bi.timeout_seconds)
-        with closing(roles.as_pipeline(owner, password)) as db:
+        with closing(roles.as_pipeline(owner, _pipeline_password(workspace))) as db:
             if db is not owner:
                 owner.close()
+            db.archive = workspace.archive
             attention.list_earlier_days(db)
             yield db
+
+
+def upgrade(workspace: Workspace, owner: Database) -> None:
+    """Bring the schema up to date."""
+    if schema.ensure(owner, lambda: bi_password(workspace)):
+        roles.set_first_password(owner, _pipeline_password(workspace))
+
+
+def _pipeline_password(workspace: Workspace) -> str:
+    return os.environ.get(PIPELINE_PASSWORD) or workspace.secret("pipeline")
 
 
 @contextmanager

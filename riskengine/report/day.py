@@ -1,6 +1,7 @@
 """The day that a report is about, and the figures of every series on it."""
 
 import datetime as dt
+import logging
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,9 @@ from riskengine.errors import InputError
 from riskengine.store.attention import finders
 from riskengine.store.attention.finders import Key, Row, key_of
 from riskengine.store.db.database import Database
+from riskengine.store.retention import records
+
+log = logging.getLogger(__name__)
 
 OF_THE_RULE = "rule = %(rule)s AND (rule <> 'fixed' OR multiplier = %(multiplier)s)"
 
@@ -31,6 +35,8 @@ class Day:
         asked = date or days[-1]
         if (date := min(days, key=lambda day: abs(day - asked))) != asked:
             raise InputError(f"{asked} is not published; the nearest published day is {date}")
+        if records.lacks_rows_on(db, date):
+            log.warning("Unofficial models are left out of %s: their figures are in archive/.", date)
         [run] = db.records(
             "SELECT r.* FROM reporting.runs r JOIN reporting.calendar USING (run_id) WHERE date = %s", [date]
         )

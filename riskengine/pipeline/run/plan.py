@@ -11,6 +11,7 @@ from riskengine.models.forecast import MIN_RETURNS
 from riskengine.pipeline.firm import names
 from riskengine.pipeline.job import Job
 from riskengine.pipeline.measure import stress_tests
+from riskengine.pipeline.retention import recall
 from riskengine.store.db.database import Database, Lock
 from riskengine.store.inputs.validated import Inputs
 from riskengine.store.results import catalogue
@@ -123,6 +124,7 @@ def _open(
     run = runs.create(inputs.db, whole_from, restated, last, inputs.change_id, settings, trigger)
     job, first = Job(inputs.db, run), run.first
     names.check(settings, job.snapshot.hierarchy)
+    recall.for_run(job)
     register(job)
     stage.create(job.db, job.run.id)
     if job.restated[0] < first:

@@ -8,6 +8,7 @@ from functools import partial
 
 from riskengine.errors import InputError, RiskengineError
 from riskengine.pipeline.job import Job, Track, untracked
+from riskengine.pipeline.retention import recall
 from riskengine.pipeline.run import attention, side_by_side
 from riskengine.pipeline.snapshot import Snapshot
 from riskengine.store.db.database import Database, Lock
@@ -123,7 +124,8 @@ def publish(db: Database, run_id: int, track: Track = untracked) -> None:
             log.info("Run %d was already %s.", run_id, job.run.state)
             return
         _require_done(job, forecast_steps(job) + CUMULATIVE_STEPS)
-        if runs.overtaken(db, job.run):
+        lacked_rows = recall.for_run(job, is_publishing=True) or recall.was_undercut(job)
+        if lacked_rows or runs.overtaken(db, job.run):
             _refuse_older_settings(job)
             job = _catch_up(job)
         started, spans = time.perf_counter(), _spans(job)

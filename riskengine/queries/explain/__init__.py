@@ -13,15 +13,17 @@ from riskengine.errors import InputError, count, nearest, some
 from riskengine.market.quotes import CLOSE, CURVE, EXCHANGE_RATE, INDEX, VOLATILITY
 from riskengine.marketdata.tickers import normalise, respelling
 from riskengine.models import registry
+from riskengine.pipeline.retention import recall
 from riskengine.queries.explain.audit import Audit, Facts
 from riskengine.queries.explain.comparison import Comparison
 from riskengine.queries.explain.figures import FIGURES, Figure
 from riskengine.risk.capital import AVERAGING_DAYS
 from riskengine.store.db.database import Database
-from riskengine.store.results import provenance
+from riskengine.store.results import catalogue, provenance
 from riskengine.store.results.as_of import ResultsAsOf
 from riskengine.store.results.declarations import TABLES
 from riskengine.store.results.provenance import Reading
+from riskengine.store.retention import records
 from riskengine.store.runs import runs
 
 QUOTES = {
@@ -32,6 +34,8 @@ QUOTES = {
     VOLATILITY: "Volatility",
 }
 MOST_NAMED = 100  # on one line; a chain of options has thousands
+# How many days before its own a figure's check reads. That of a backtest counts from the first day.
+REACHES = dict.fromkeys(("capital", "capital-backtest", "limits"), recall.REACH + CAPITAL_HORIZON)
 
 
 @dataclass(frozen=True)
@@ -56,12 +60,14 @@ def of(
 ) -> Explanation:
     """By default the official model on the last published day, in its latest version. Stores nothing."""
     kind = FIGURES[figure]
-    with db.snapshot():
+    # Archived rows come back only for as long as the transaction lasts.
+    with db.trial() if records.last_day(db) else db.snapshot():
         known = provenance.names(db)
         if (name := name if name in known else respelling(known)(normalise(name))) not in known:
             raise InputError(f"nothing is published for {name!r}; {nearest(name, known)}")
         if not (day := day or provenance.last_day(db)):
             raise InputError("nothing is published yet")
+        archived = _recall(db, name, model, day) if model else []
         versions = _versions(db, kind, name, day, model, run_id, scope)
         # Only the sides that changed get a new version, so each side is shown as it stood after that run.
         row = versions[versions.run_id == (run_id or versions.run_id.iloc[-1])].iloc[0]
@@ -77,10 +83,18 @@ def of(
             series,
             ResultsAsOf(db, run.id, row.scope, name, row.model),
         )
+        reach = dt.date.min if figure == "backtest" else audit.before(REACHES.get(figure, 0))
+        archived += recall.for_a_look(db, list(series.values()), reach)
         checked, has_earlier_method = kind.check(audit), _has_earlier_method(audit)
         facts = _publication(audit, kind, row, versions) + _model(checked.judged or audit) + _inputs(audit)
+    facts += [("Archive", f"read from {some(sorted(archived))}")] if archived else []
     facts += [*checked.facts, ("From closes", kind.from_closes), ("As published", kind.taken)]
     return Explanation(facts, checked.comparisons, has_earlier_method)
+
+
+def _recall(db: Database, name: str, model: str, day: dt.date) -> list[str]:
+    named = catalogue.of_names(db, {(scope, name) for scope in catalogue.SIDES})
+    return recall.for_a_look(db, [each.series_id for each in named if each.model == model], day)
 
 
 def _versions(

@@ -4,6 +4,7 @@ import io
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import psycopg2
@@ -42,6 +43,7 @@ class Database:
                 " (write special characters of a password as %40 and so on)"
             ) from None
         self.url = url
+        self.archive = Path("archive")  # the folder with the rows that the retention rule has moved out
         self._layouts: dict[str, dict[str, int]] = {}
         try:
             self.connection = psycopg2.connect(**options, client_encoding="UTF8")
@@ -81,6 +83,16 @@ class Database:
         with self.transaction():
             self.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
             yield
+
+    @contextmanager
+    def trial(self) -> Iterator[None]:
+        """Read everything as of one moment, and undo whatever is written."""
+        self.execute("BEGIN ISOLATION LEVEL REPEATABLE READ")
+        try:
+            yield
+        finally:
+            if not self.connection.closed:
+                self.execute("ROLLBACK")
 
     @contextmanager
     def holding(self, lock: Lock) -> Iterator[None]:

@@ -19,6 +19,8 @@ APPEND_ONLY = {
     "risk.rule_sets": (),
     "risk.scenarios": (),
     "risk.acknowledgements": (),
+    "risk.archives": (),
+    "risk.recalls": (),
 }
 
 

@@ -62,6 +62,7 @@ def create(
                 "schedule": {"wait_minutes", "poll_seconds", "deadline_minutes"},
                 "alerts": True,
                 "ports": True,
+                "retention": True,
                 "sources": True,
                 "inbox": True,
             }

@@ -1,0 +1,1 @@
+"""The retention rule: moves rows to the archive, and brings them back for whoever needs them."""
