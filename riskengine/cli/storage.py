@@ -8,7 +8,4 @@ def compact(home: Home = None) -> None:
     workspace, settings = open_workspace(home)
     from riskengine.pipeline.retention import archiving
 
-    if keep_days := settings.retention.keep_days:
-        console.print(str(archiving.run(workspace, settings, keep_days, track)))
-    else:
-        console.print("Every row is kept, because retention.keep_days is not set.")
+    console.print(archiving.run(workspace, settings, track))

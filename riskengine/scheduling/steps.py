@@ -156,6 +156,13 @@ def watch() -> None:
     tasks.watch(Workspace.locate(), dt.datetime.now(dt.UTC), connections.look_up)
 
 
+@task(doc_md=task_docs.ARCHIVE)
+def archive() -> None:
+    from riskengine.scheduling import tasks
+
+    tasks.archive(Workspace.locate())
+
+
 def _day() -> dt.date:
     return trading_day(TradingCalendar.of(workspace_settings()), get_current_context()["dag_run"])
 

@@ -87,3 +87,8 @@ WATCH = _page(
     "It could not read the database, and sends no alert about itself. Mend what "
     "`riskengine status` names. There is no need to clear it: the next run is within ten minutes.",
 )
+ARCHIVE = _page(
+    "Writes the old rows of models that were never official to `archive/`, reads them back, and then deletes "
+    "them from the database.",
+    "No row is lost. Mend what the log names, such as a full disk. Then clear this task, or wait a week.",
+)

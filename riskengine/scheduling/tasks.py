@@ -197,6 +197,12 @@ def watch(workspace: Workspace, now: dt.datetime, look_up: LookUp | None = None)
     task_summaries.give(*delivery.announce(workspace, now, look_up))
 
 
+def archive(workspace: Workspace) -> None:
+    from riskengine.pipeline.retention import archiving
+
+    task_summaries.give(archiving.run(workspace, session.load_settings(workspace)))
+
+
 def abandon(workspace: Workspace, run_id: int, cause: str) -> None:
     """Record that a run failed. What it staged is kept, so clearing the failed task resumes it."""
     with _connect(workspace) as db:

@@ -17,7 +17,7 @@ UPSTREAM = {
     "publish": {"capital"},
     "report": {"publish"},
 }
-ON_FAILURE = {"watch": [], "report": ["FailureNotifier"]}
+ON_FAILURE = {"watch": [], "report": ["FailureNotifier"], "archive": ["FailureNotifier"]}
 
 
 @pytest.fixture(scope="module")
@@ -74,6 +74,7 @@ def test_every_task_has_retries_a_time_out_and_a_failure_callback(dags):
 
 def test_the_watch_is_not_scheduled_without_alert_settings(dags):
     assert dags["risk_daily"].is_scheduled and not dags["risk_alerts"].is_scheduled
+    assert not dags["risk_retention"].is_scheduled
 
 
 def test_only_the_daily_run_waits_for_closes_and_as_long_as_the_settings_say(dags):

@@ -46,8 +46,10 @@ class Outcome:
         )
 
 
-def run(workspace: Workspace, settings: Settings, keep_days: int, track: Track = untracked) -> Outcome:
-    """Archive what is older than the last `keep_days` published days, the oldest first."""
+def run(workspace: Workspace, settings: Settings, track: Track = untracked) -> str:
+    """Archive what is older than the days to keep, the oldest first, and say what was done."""
+    if not (keep_days := settings.retention.keep_days):
+        return "Every row is kept, because retention.keep_days is not set."
     outcome, draft = Outcome(), workspace.archive / DRAFT
     with (
         locks.holding(workspace.state / "archive.lock"),
@@ -71,7 +73,7 @@ def run(workspace: Workspace, settings: Settings, keep_days: int, track: Track =
                 break
             outcome.folders.append(folder)
         old_rows.vacuum(owner, {table for folder in outcome.folders for table in folder.files})
-    return outcome
+    return str(outcome)
 
 
 def _batches(db: Database, settings: Settings, keep_days: int) -> list[Batch]:
