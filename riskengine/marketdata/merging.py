@@ -6,6 +6,7 @@ returns are to be worked out from recorded actions. That lets closes of differen
 
 import datetime as dt
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,15 +40,14 @@ class Merged(NamedTuple):
 
 def arrange(rows: pd.DataFrame, assets: dict[str, int], basis: str | None) -> Columns:
     """A file's usable rows, in the form of the stored closes."""
-    ids, dates = rows.ticker.map(assets).to_numpy(np.int64), as_days(pd.to_datetime(rows.date))
-    order = np.lexsort((dates, ids))
-    ids, dates, rows = ids[order], dates[order], rows.iloc[order]
-    close, adjusted = rows.close.to_numpy(float), rows.adjusted_close.to_numpy(float)
+    ids, dates = _mapped(rows.ticker, assets.__getitem__), as_days(rows.date)
+    order = np.argsort(ids << 32 | _days({"date": dates}), kind="stable")
+    ids, dates = ids[order], dates[order]
+    close, adjusted = rows.close.to_numpy(float)[order], rows.adjusted_close.to_numpy(float)[order]
     adjusted = np.where(np.isfinite(adjusted) & (adjusted > 0), adjusted, np.nan)
     has_adjusted = np.isfinite(growth(adjusted, ids))
     is_adjusted = basis in ("split_adjusted", "adjusted")
     plain = np.where(np.isfinite(growth(close, ids)), 1.0 if is_adjusted else np.nan, np.nan)
-    specifications = rows.specification.fillna("")
     return {
         "asset_id": ids,
         "date": dates,
@@ -55,9 +55,14 @@ def arrange(rows: pd.DataFrame, assets: dict[str, int], basis: str | None) -> Co
         "adjustment": np.where(has_adjusted, growth(adjusted / close, ids), plain),
         "has_dividends": has_adjusted | (basis == "adjusted"),
         "adjusted_until": dates[np.searchsorted(ids, ids, side="right") - 1] if is_adjusted else dates,
-        "marks": specifications.map({text: _marks(text) for text in specifications.unique()}).to_numpy(int),
-        "distribution": rows.distribution.astype(float).fillna(NO_DISTRIBUTION).to_numpy(int),
+        "marks": _mapped(rows.specification.fillna(""), _marks)[order],
+        "distribution": rows.distribution.astype(float).fillna(NO_DISTRIBUTION).to_numpy(int)[order],
     }
+
+
+def _mapped(texts: pd.Series, number: Callable[[str], int]) -> NDArray[np.int64]:
+    codes, distinct = texts.factorize()
+    return np.array([number(text) for text in distinct.tolist()], np.int64)[codes]
 
 
 def growth(values: Floats, assets: NDArray) -> Floats:

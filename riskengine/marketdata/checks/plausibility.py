@@ -7,6 +7,7 @@ or a move far beyond both the asset's volatility and the market's move that day.
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -226,7 +227,9 @@ def _measures(series: Series, checks: Checks, calendar: Days) -> pd.DataFrame:
 
     # The larger the ratio, the less likely a real move, and the more slack it gets.
     slack = np.minimum(np.log2(SPLITS), 2)
-    from_split = np.min([np.abs(move - np.log(k)) / s for k, s in zip(SPLITS, slack, strict=True)], axis=0)
+    from_split = reduce(
+        np.minimum, (np.abs(move - np.log(k)) / s for k, s in zip(SPLITS, slack, strict=True))
+    )
 
     # The mark stays on for days. A new distribution number, where there is one, tells the first of them.
     marks, number = rows["marks"], rows["distribution"]
@@ -254,7 +257,7 @@ def _measures(series: Series, checks: Checks, calendar: Days) -> pd.DataFrame:
         {
             "move": np.copysign(move, signed),
             "change": series.gross - 1,
-            "from_unit": np.min([np.abs(move - np.log(unit)) for unit in UNITS], axis=0),
+            "from_unit": reduce(np.minimum, (np.abs(move - np.log(unit)) for unit in UNITS)),
             "from_split": np.where(move > np.log(SPLITS[-1]), 0, from_split),
             "reversed_move": np.where(is_reversed, move, np.nan),
             "unrecorded": unrecorded.astype(float),
@@ -262,7 +265,8 @@ def _measures(series: Series, checks: Checks, calendar: Days) -> pd.DataFrame:
             "unchanged": (position - np.maximum.accumulate(run_starts) + 1).astype(float),
             "gap": gap,
             "from_vendor": from_vendor,
-        }
+        },
+        copy=False,
     )
 
 

@@ -25,9 +25,11 @@ from riskengine.store.inputs.changes import Change, Touched
 from riskengine.store.inputs.validated import Inputs
 
 ASSETS_AT_ONCE = 1000
+MOVES_KEPT = 50_000_000  # of 12 bytes each
 OLDEST_CHILD_CLOSE = dt.timedelta(7)  # that can still value a spin-off
 
 Histories = dict[int, list[Segment]]
+_Moves = dict[dt.date, tuple[np.ndarray, Floats]]  # by day, the assets that have a log return, and those
 
 
 def revise(change: Change, settings: Settings, touched: Touched) -> None:
@@ -97,7 +99,7 @@ def _judge(inputs: Inputs, settings: Settings, touched: Touched) -> Iterator[tup
     tickers = {asset: ticker for ticker, asset in inputs.assets().items()}
     last_earlier_file, context = earlier_checks.last_file(inputs.db), plausibility.context(settings.checks)
     for calendar, ordered in _by_calendar(inputs, settings, first_dates).items():
-        market = partial(_market_days, inputs, calendar)
+        market = partial(_market_days, inputs, calendar, {})
         for start in range(0, len(ordered), ASSETS_AT_ONCE):
             group = {asset: first_dates[asset] for asset in ordered[start : start + ASSETS_AT_ONCE]}
             series = _series(inputs, group, histories, context, partial(_traded_close, inputs))
@@ -167,12 +169,17 @@ def _traded_close(inputs: Inputs, asset: int, date: dt.date) -> float:
 
 
 def _market_days(
-    inputs: Inputs, calendar: TradingCalendar, days: Sequence[dt.date]
-) -> dict[dt.date, tuple[np.ndarray, Floats]]:
-    found = closes.log_returns(inputs.db, days, [calendar.shift(day, -1) for day in days])
-    starts = np.searchsorted(found["date"], as_days(days))[1:]
-    by_day = zip(np.split(found["asset_id"], starts), np.split(found["move"], starts), strict=True)
-    return dict(zip(days, by_day, strict=True))
+    inputs: Inputs, calendar: TradingCalendar, known: _Moves, wanted: Sequence[dt.date]
+) -> _Moves:
+    """A day costs a look at every asset, so `known` keeps it for the next group."""
+    if sum(len(moves) for _, moves in known.values()) > MOVES_KEPT:
+        known.clear()
+    if days := [day for day in wanted if day not in known]:
+        found = closes.log_returns(inputs.db, days, [calendar.shift(day, -1) for day in days])
+        starts = np.searchsorted(found["date"], as_days(days))[1:]
+        by_day = zip(np.split(found["asset_id"], starts), np.split(found["move"], starts), strict=True)
+        known.update(zip(days, by_day, strict=True))
+    return known
 
 
 def _quarantined_actions(series: Series, judged: Judged) -> pd.DataFrame:

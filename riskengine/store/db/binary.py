@@ -1,7 +1,7 @@
 """Postgres's binary COPY format, to and from NumPy, for fixed-width columns without NULLs."""
 
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ Columns = dict[str, NDArray[Any]]
 HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 TRAILER = b"\xff\xff"
 EPOCH = np.datetime64("2000-01-01", "D")
+ROWS_AT_ONCE = 20_000  # so that they stay in the processor's cache
 
 DATE, TEXT, TEXTS = 1082, 25, 1009
 # By type OID: how a scalar is laid out, and which scalar an array holds.
@@ -47,6 +48,20 @@ def encode(columns: Mapping[str, Any], types: Mapping[str, int], count: int) -> 
         else:
             target[...] = values
     return b"".join([HEADER, rows.data, TRAILER])
+
+
+def in_parts(columns: Mapping[str, Any], types: Mapping[str, int], count: int) -> Iterator[bytes]:
+    """What `encode` gives, a few rows at a time."""
+    by_row = {
+        name: np.asarray(values)
+        for name, values in columns.items()
+        if types[name] != TEXTS and np.ndim(values) == 1 + (types[name] in ARRAYS) and len(values) == count
+    }
+    for start in range(0, count, ROWS_AT_ONCE):
+        stop = min(start + ROWS_AT_ONCE, count)
+        part = {**columns, **{name: values[start:stop] for name, values in by_row.items()}}
+        data = encode(part, types, stop - start)
+        yield data[len(HEADER) if start else 0 : -len(TRAILER) if stop < count else None]
 
 
 def _texts(texts: Sequence[str]) -> bytes:

@@ -1,10 +1,11 @@
 """A connection to Postgres, with bulk reads and writes through COPY."""
 
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import psycopg2
@@ -148,12 +149,16 @@ class Database:
         numbers = [name for name, oid in types.items() if oid in binary.SCALARS and oid != binary.DATE]
         frame = pd.read_csv(
             buffer,
-            dtype={name: str for name in types if name not in numbers},
+            dtype={name: "category" for name in types if name not in numbers},
             keep_default_na=False,
             na_values={name: ["\x01", "NaN"] if name in numbers else ["\x01"] for name in types},
         )
-        dates = [name for name, oid in types.items() if oid == binary.DATE]
-        return frame.assign(**{name: pd.to_datetime(frame[name], format="%Y-%m-%d") for name in dates})
+        for name in types.keys() - numbers:  # each distinct text is converted once
+            distinct = frame[name].cat.categories.astype("str")
+            if types[name] == binary.DATE:
+                distinct = pd.to_datetime(distinct, format="%Y-%m-%d")
+            frame[name] = distinct.array.take(frame[name].cat.codes.to_numpy(int), allow_fill=True)
+        return frame
 
     def types(self, query: str) -> dict[str, int]:
         """The type OID of each column of a query."""
@@ -175,7 +180,7 @@ class Database:
         """Write numbers, dates, flags and arrays of them in bulk. The first column sets the row count."""
         count = len(next(iter(columns.values())))
         if count:
-            data = binary.encode(columns, self._layout(table, f"TABLE {table}"), count)
+            data = binary.in_parts(columns, self._layout(table, f"TABLE {table}"), count)
             self._copy(f"{table} ({', '.join(columns)}) FROM STDIN (FORMAT binary)", data)
 
     def write_frame(self, table: str, frame: "pd.DataFrame") -> None:
@@ -184,7 +189,27 @@ class Database:
             text = frame.iloc[start : start + 500_000].to_csv(
                 index=False, header=False, lineterminator="\r\n"
             )
-            self._copy(f"{table} ({', '.join(frame.columns)}) FROM STDIN (FORMAT csv)", text.encode())
+            self._copy(f"{table} ({', '.join(frame.columns)}) FROM STDIN (FORMAT csv)", [text.encode()])
+
+    def write_large_frame(self, table: str, frame: "pd.DataFrame") -> None:
+        """`write_frame` at ten times the speed, for text, numbers, and timestamps that stand for dates."""
+        import pyarrow as pa
+        from pyarrow import compute, csv
+
+        def cells(values: "pd.Series") -> Any:
+            column = pa.array(values, from_pandas=True)
+            if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
+                return compute.if_else(compute.equal(column, ""), None, column)
+            return column.cast(pa.date32(), safe=False) if pa.types.is_timestamp(column.type) else column
+
+        def parts() -> Iterator[bytes]:
+            for start in range(0, len(frame), binary.ROWS_AT_ONCE):
+                part, text = frame.iloc[start : start + binary.ROWS_AT_ONCE], io.BytesIO()
+                rows = pa.table({name: cells(part[name]) for name in part})
+                csv.write_csv(rows, text, csv.WriteOptions(include_header=False))
+                yield text.getvalue()
+
+        self._copy(f"{table} ({', '.join(frame.columns)}) FROM STDIN (FORMAT csv)", parts())
 
     def _layout(self, key: str, query: str) -> dict[str, int]:
         """`types`, asked once. A temporary table's name may be used again for other columns."""
@@ -202,6 +227,21 @@ class Database:
             cursor.copy_expert(f"COPY ({query}) TO STDOUT (FORMAT binary)", buffer)
         return buffer.getbuffer()
 
-    def _copy(self, target: str, data: bytes) -> None:
+    def _copy(self, target: str, parts: Iterable[bytes]) -> None:
+        """Postgres stores one part while the next is made."""
+        coming, failure = iter(parts), []
+
+        def read(_: int) -> bytes:
+            try:
+                return next(coming, b"")
+            except BaseException as error:  # the driver would put its own in the place of a Ctrl-C
+                failure.append(error)
+                raise
+
         with self.connection.cursor() as cursor:
-            cursor.copy_expert(f"COPY {target}", io.BytesIO(data), size=1 << 20)
+            try:
+                cursor.copy_expert(f"COPY {target}", SimpleNamespace(read=read, readline=read))
+            except psycopg2.Error:
+                if failure:
+                    raise failure[0] from None
+                raise

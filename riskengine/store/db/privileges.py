@@ -66,7 +66,7 @@ def _admit(db: Database, role: sql.Identifier, found: list[Table]) -> None:
             GRANT USAGE ON SCHEMA raw, core, risk, reporting TO {0};
             GRANT CREATE ON SCHEMA risk TO {0};
             GRANT USAGE, SELECT ON ALL SEQUENCES IN SCHEMA raw, core, risk TO {0};
-            GRANT EXECUTE ON FUNCTION risk.analyze_table TO {0}
+            GRANT EXECUTE ON FUNCTION risk.analyze_table, core.drop_indexes, core.build_indexes TO {0}
             """
         ).format(role)
     )

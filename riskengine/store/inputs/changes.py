@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from riskengine.market.quotes import Key
@@ -13,7 +14,7 @@ from riskengine.store.db import versions
 from riskengine.store.db.binary import Columns
 from riskengine.store.db.database import Database, Parameters
 from riskengine.store.db.versions import Versioned
-from riskengine.store.inputs import instruments, packed, quotes
+from riskengine.store.inputs import closes, instruments, packed, quotes
 
 PRICES = Versioned("core.prices", ("asset_id", "date"), "date", provenance=("file_id",))
 POSITIONS = Versioned("core.positions", ("portfolio", "date", "asset_id"), "date", provenance=("file_id",))
@@ -140,10 +141,20 @@ class Change:
         return dict(touched)
 
     def revise_prices(self, touched: Touched, prices: Columns) -> None:
-        scope = f"""t.date >= %(earliest)s AND EXISTS (
-            SELECT FROM {TOUCHED} WHERE touched.asset_id = t.asset_id AND t.date >= first_date)"""
-        with self._revising(PRICES, scope, _bound(touched), self.assets):
-            self.db.write_arrays(DRAFT, prices)
+        """`prices` are sorted by asset and date."""
+        later = "touched.asset_id = t.asset_id AND t.date >= first_date"
+        standing = f"SELECT FROM core.prices t WHERE {later} AND superseded_by IS NULL LIMIT 1"
+        if self.db.rows(f"SELECT FROM {TOUCHED}, LATERAL ({standing}) found LIMIT 1", _bound(touched)):
+            scope = f"t.date >= %(earliest)s AND EXISTS (SELECT FROM {TOUCHED} WHERE {later})"
+            with self._revising(PRICES, scope, _bound(touched), self.assets):
+                self.db.write_arrays(DRAFT, prices)
+        else:  # a new day or new assets, with nothing to compare
+            with closes.adding(self.db, PRICES.name, len(prices["date"])):
+                self.db.write_arrays(PRICES.name, prices | {"added_by": self.id})
+            assets, firsts = np.unique(prices["asset_id"], return_index=True)
+            versions.keep_earliest(
+                self.assets, zip(assets.tolist(), prices["date"][firsts].tolist(), strict=True)
+            )
         if len(prices["date"]) > 10_000:
             self.db.execute(
                 "SELECT risk.analyze_table('core.prices', '{asset_id, date, added_by, superseded_by}')"
@@ -177,8 +188,9 @@ class Change:
 
     def revise_quarantined_actions(self, touched: Touched, actions: pd.DataFrame) -> None:
         scope = f"EXISTS (SELECT FROM {TOUCHED} WHERE touched.asset_id = t.asset_id AND t.date >= first_date)"
-        with self._revising(QUARANTINED_ACTIONS, scope, _bound(touched), self.assets):
-            self.db.write_frame(DRAFT, actions)
+        if len(actions) or self._has_any(QUARANTINED_ACTIONS, scope, _bound(touched)):
+            with self._revising(QUARANTINED_ACTIONS, scope, _bound(touched), self.assets):
+                self.db.write_frame(DRAFT, actions)
 
     def revise_asset_findings(
         self, touched: Touched, checks: Sequence[str], findings: Sequence[Finding]
@@ -223,10 +235,15 @@ class Change:
     def _revise_findings(
         self, findings: Sequence[Finding], scope: str, parameters: Parameters, file_id: int | None = None
     ) -> None:
-        with self._revising(FINDINGS, scope, parameters, {}):
-            self.db.write_frame(
-                DRAFT, pd.DataFrame(findings, columns=FINDING_COLUMNS).assign(file_id=file_id)
-            )
+        if findings or self._has_any(FINDINGS, scope, parameters):
+            with self._revising(FINDINGS, scope, parameters, {}):
+                self.db.write_frame(
+                    DRAFT, pd.DataFrame(findings, columns=FINDING_COLUMNS).assign(file_id=file_id)
+                )
+
+    def _has_any(self, table: Versioned, scope: str, parameters: Parameters) -> bool:
+        query = f"SELECT FROM {table.name} t WHERE t.superseded_by IS NULL AND ({scope}) LIMIT 1"
+        return bool(self.db.rows(query, parameters))
 
     @contextmanager
     def _revising(

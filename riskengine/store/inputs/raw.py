@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from riskengine.config import Settings
 from riskengine.market.quotes import CURVE, EXCHANGE_RATE, INDEX, VOLATILITY
 from riskengine.store.db.database import Database, Lock
-from riskengine.store.inputs import instruments
+from riskengine.store.inputs import closes, instruments
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,12 +65,21 @@ def add(
             [name, source, kind, basis, sha256, reading, len(rows), currency, omissions, is_fallback],
         )
         if file_id is not None:
-            db.write_frame(
-                _table(kind), _as_stored(kind, rows).assign(file_id=file_id, row_no=range(len(rows)))
-            )
+            stored = _as_stored(kind, rows).assign(file_id=file_id, row_no=range(len(rows)))
+            if kind == "prices":
+                _add_closes(db, stored)
+            else:
+                db.write_frame(_table(kind), stored)
             if len(rows) > 10_000:
                 db.execute("SELECT risk.analyze_table(%s)", [_table(kind)])
     return file_id
+
+
+def _add_closes(db: Database, rows: "pd.DataFrame") -> None:
+    """In the order of their index, which then fills page by page."""
+    order = rows.ticker.factorize(sort=True)[0].argsort(kind="stable")
+    with closes.adding(db, "raw.prices", len(rows)):
+        db.write_large_frame("raw.prices", rows.iloc[order])
 
 
 def _table(kind: str) -> str:
@@ -148,8 +157,8 @@ def _files(db: Database, condition: str, value: object) -> list[Received]:
 
 
 def rows(db: Database, file: Received) -> "pd.DataFrame":
-    query = f"SELECT * FROM {_table(file.kind)} WHERE file_id = {file.file_id:d} ORDER BY row_no"
-    return db.large_frame(query)
+    query = f"SELECT * FROM {_table(file.kind)} WHERE file_id = {file.file_id:d}"
+    return db.large_frame(query).sort_values("row_no", ignore_index=True)
 
 
 def mark_checked(db: Database, file: Received, rules: str) -> None:

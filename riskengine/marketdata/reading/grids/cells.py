@@ -52,7 +52,7 @@ def split(utf8: bytes) -> Grid:
     else:
         separator = _separator(list(itertools.islice(_lines(utf8), _SAMPLE_LINES)))
     limits.check_count(utf8.count(separator.encode()) + utf8.count(b"\n"), limits.CELLS, "cells")
-    return _grid(utf8, separator)
+    return _plain_grid(utf8, separator) or _grid(utf8, separator)
 
 
 def unpacked(grid: Grid) -> Grid:
@@ -88,6 +88,26 @@ def _separator(sample: list[str]) -> str:
     if not any(scores.values()) and known(" "):
         return " "
     return max(scores, key=scores.__getitem__)
+
+
+def _plain_grid(utf8: bytes, separator: str) -> Grid | None:
+    """`_grid` at several times the speed, for equally wide lines without quotes or padding."""
+    mark = separator.encode()
+    utf8 = utf8.replace(b"\r\n", b"\n").rstrip(b"\n") + b"\n"
+    is_padded = b" " in utf8 and (
+        separator == " " or utf8[:1] == b" " or b"\n " in utf8 or mark + b" " in utf8
+    )
+    if is_padded or b'"' in utf8 or b"\r" in utf8:
+        return None
+    codes = np.frombuffer(utf8, np.uint8)
+    ends = np.flatnonzero((codes == mark[0]) | (codes == ord("\n")))
+    last_cells = np.flatnonzero(codes[ends] == ord("\n"))
+    widths, lengths = np.diff(last_cells, prepend=-1), np.diff(ends[last_cells], prepend=-1)
+    has_empty_row, longest = (lengths == widths).any(), np.diff(ends, prepend=-1).max()
+    if widths.min() < widths.max() or has_empty_row or longest > csv.field_size_limit():
+        return None
+    cells = np.fromiter(utf8.replace(b"\n", mark).decode().split(separator), object, len(ends))
+    return Grid(cells.reshape(len(widths), -1), np.arange(1, len(widths) + 1), widths, separator)
 
 
 def _grid(utf8: bytes, separator: str) -> Grid:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from riskengine.errors import InputError
 from riskengine.market import terms
@@ -41,7 +42,7 @@ class Layout:
             return "dmy"
         return "mdy" if any(vocabulary.plain(name) == "close last" for name in self.header.names) else None
 
-    @property
+    @cached_property
     def headers(self) -> set[str]:
         return {vocabulary.spaced(column.name) for column in self.columns}
 

@@ -103,7 +103,7 @@ def _series(body: Body) -> list[Series]:
         raise InputError(f"line {layout.header.line}: some columns of closes have no ticker over them")
     days = layout.every("date")
     side_by_side = len(days) > 1 and len(by_ticker) > 1
-    has_actions = _has_actions(layout)
+    has_actions, as_paid = _has_actions(layout), _has_actions_as_paid(layout)
     yfinance = layout.header.three_rows or has_actions
     order = [column.role for column in layout.columns if column.role in ("close", "adjusted", *layouts.BAR)]
     found = []
@@ -114,7 +114,7 @@ def _series(body: Body) -> list[Series]:
         basis: Basis | None = None
         if not close:
             close, adjusted, basis = best(columns["adjusted"]), None, "adjusted"
-        elif _has_actions_as_paid(layout) or vocabulary.spaced(close.name) in _AS_TRADED:
+        elif as_paid or vocabulary.spaced(close.name) in _AS_TRADED:
             basis = "split_adjusted" if has_actions else "traded"
         elif not adjusted:
             # yfinance sorts its columns, and leaves out Adj Close when it has adjusted the Close.

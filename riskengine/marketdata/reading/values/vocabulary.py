@@ -120,6 +120,10 @@ class Meaning(NamedTuple):
     day_first: bool  # the word is of a language that writes the day before the month
 
 
+_HEADERS_KEPT = 200_000  # each header of a wide file is looked at some fifty times
+
+
+@lru_cache(maxsize=_HEADERS_KEPT)
 def plain(text: str) -> str:
     """Lower case, without accents or punctuation."""
     letters = (c for c in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(c))
@@ -135,7 +139,7 @@ _MEANINGS = {
 }
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=_HEADERS_KEPT)
 def meaning(text: str) -> Meaning | None:
     text = _EXPLANATION.sub("", text)
     if len(text) > 60:
@@ -153,6 +157,7 @@ def action(text: str) -> str | None:
     return _ACTION_OF.get(plain(text))
 
 
+@lru_cache(maxsize=_HEADERS_KEPT)
 def spaced(header: str) -> str:
     """As `plain`, with the words of `ClientAccountID` set apart."""
     return plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_unit(header)))
