@@ -24,6 +24,7 @@ PARTS = [
     "loading",
     "correlations",
     "report",
+    "scheduler",
 ]
 
 
