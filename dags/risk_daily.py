@@ -11,7 +11,8 @@ a minute.
 #### If ingest keeps waiting
 
 Its log says what for: the day's closes, the rest of them, or a mistake in riskengine.toml to be mended. Put
-the file in the inbox. After `schedule.wait_minutes` the run fails. Then add the file and clear ingest, or
+the file in the inbox: ingest looks again within seconds, or in an Airflow of your own after
+`schedule.poll_seconds`. After `schedule.wait_minutes` the run fails. Then add the file and clear ingest, or
 leave it to the next run.
 
 It also waits for the day's PTAX, settlement prices and ANBIMA file, if `sources.market` lists them. At the
@@ -20,8 +21,8 @@ deadline it goes on without them, and the next run restates the day once they ha
 #### If a task from validate to publish failed
 
 Nothing of the run was published. Read the task's log, mend the cause, and clear the task with everything
-downstream: the run resumes there. If the cause was in the settings or the data, clear ingest instead, so
-that a new run is planned.
+downstream: the run resumes there. Since fit and portfolios run side by side, both may need clearing. If the
+cause was in the settings or the data, clear ingest instead, so that a new run is planned.
 
 #### If report failed
 

@@ -17,7 +17,8 @@ a few years at a time, oldest first.
 #### If a task up to publish failed
 
 Nothing of the run was published. Read the task's log, mend the cause, and clear the task with everything
-downstream. If the cause was in the settings or the data, trigger a new replay.
+downstream. Since fit and portfolios run side by side, both may need clearing. If the cause was in the
+settings or the data, trigger a new replay.
 
 #### If report failed
 

@@ -9,6 +9,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
+from riskengine import bundled
 from riskengine.config import Settings
 from riskengine.errors import RiskengineError
 from riskengine.local import airflow_metadata as metadata
@@ -59,7 +60,7 @@ def find(workspace: Workspace) -> Api | None:
 
 
 def start(workspace: Workspace, settings: Settings) -> Api:
-    """Start whichever services are not running as now configured, and wait until all are healthy."""
+    """Start the services that are not running with the present settings and code. Wait until all are well."""
     home = AirflowHome(workspace)
     background = services(workspace)
     with locks.holding(home.folder / "control.lock"):
@@ -120,7 +121,7 @@ def _launch(home: AirflowHome, settings: Settings, background: dict[str, Backgro
         api = Api(ports.choose(home.port_record, settings.ports.airflow, "ports.airflow"))
     environment = home.environment(home.service_variables(settings.schedule, url, api.host, api.port))
     ours = sorted(item for item in environment.items() if item[0].startswith(("AIRFLOW__", "RISKENGINE_")))
-    label = hashlib.sha256(repr(ours).encode()).hexdigest()
+    label = hashlib.sha256(repr((ours, bundled.fingerprint())).encode()).hexdigest()
     for name, service in background.items():
         if service.label != label:
             service.start(_command(name, api.host, api.port), environment, label)

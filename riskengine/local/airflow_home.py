@@ -116,13 +116,16 @@ class AirflowHome:
         self, schedule: Schedule, metadata_url: str, api_host: str, api_port: int
     ) -> dict[str, str]:
         """`variables`, and what only the long-running services need."""
-        recovery = {
+        options = {
+            "core.executor": celery.BESIDE_THE_WORKSPACE,
+            # That executor rests in the scheduler's place, and no longer than there is nothing to do.
+            "scheduler.scheduler_idle_sleep_time": 0,
             # By default, a killed task or a killed scheduler's tasks wait five minutes for another try.
             "scheduler.task_instance_heartbeat_timeout": schedule.lost_after_seconds,
             "scheduler.task_instance_heartbeat_timeout_detection_interval": 5,
             "scheduler.orphaned_tasks_check_interval": 15,
         }
-        return self.variables(metadata_url, api_host, api_port) | _as_variables(recovery | celery.options())
+        return self.variables(metadata_url, api_host, api_port) | _as_variables(options | celery.options())
 
     def _logins(self) -> Path:
         """Write the file of logins. Otherwise Airflow invents a password, logs it and saves it openly."""

@@ -14,6 +14,7 @@ from riskengine.workspace import Workspace
 VARIABLE = "RISKENGINE_BROKER_URL"
 # Workers have workspaces of their own, so an embedded server or a generated password would not be common.
 SHARED = ("RISKENGINE_DATABASE_URL", "RISKENGINE_AIRFLOW_DATABASE_URL", "RISKENGINE_PIPELINE_PASSWORD")
+BESIDE_THE_WORKSPACE = "riskengine.scheduling.executor.WorkspaceExecutor"
 MAX_TASKS = 128  # the size of Airflow's default pool
 PING_SECONDS = 10
 CERTIFICATE_CHECKS = ("required", "optional", "none", "CERT_REQUIRED", "CERT_OPTIONAL", "CERT_NONE")
@@ -87,7 +88,7 @@ def options() -> dict[str, object]:
         return {}
     return {
         # The first is the default, so a task stays with the workspace unless the DAG sends it away.
-        "core.executor": "riskengine.scheduling.executor.WorkspaceExecutor,CeleryExecutor",
+        "core.executor": f"{BESIDE_THE_WORKSPACE},CeleryExecutor",
         "core.parallelism": MAX_TASKS,
         "core.max_active_tasks_per_dag": MAX_TASKS,
         "celery.broker_url": url,

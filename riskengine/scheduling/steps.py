@@ -20,7 +20,7 @@ from riskengine.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
-# A task with no shards is skipped, which must not skip the next. So the next also follows
+# A task with no shards is skipped, which must not skip `backtest`. So that also follows
 # `split_portfolios`, which succeeds whenever a run was planned, and needs only that one success.
 AFTER_ANY_SHARDS = "none_failed_min_one_success"
 
@@ -95,7 +95,6 @@ def split_portfolios() -> list[int]:
 @task(
     doc_md=task_docs.PORTFOLIOS,
     map_index_template="shard {{ task.op_kwargs['shard'] }}",
-    trigger_rule=AFTER_ANY_SHARDS,
 )
 def portfolios(shard: int) -> None:
     from riskengine.scheduling import tasks

@@ -2,16 +2,19 @@
 
 import logging
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from riskengine.config import CAPITAL_CONFIDENCE
 from riskengine.errors import count, some
-from riskengine.pipeline.job import Job
 from riskengine.status import Status
 from riskengine.store.db.database import Database
 from riskengine.store.inputs import findings, raw
 from riskengine.store.inputs.validated import Inputs
 from riskengine.store.results import run_summary
 from riskengine.store.runs import staged_counts
+
+if TYPE_CHECKING:
+    from riskengine.pipeline.job import Job
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +46,7 @@ def of_ingest(db: Database, before: Intake, failed_downloads: int) -> str:
     return " ".join(parts)
 
 
-def of_plan(job: Job) -> str:
+def of_plan(job: "Job") -> str:
     reason = run_summary.reason(job.db, job.run.id)
     shards = " and ".join(
         f"{count(len(job.names(scope)), scope)} in {count(len(job.shards(scope)), 'shard')}"
@@ -53,16 +56,16 @@ def of_plan(job: Job) -> str:
     return f"Run {job.run.id} takes {days} ({reason}), with {shards}."
 
 
-def of_forecasts(job: Job, scope: str, shard: int) -> str:
+def of_forecasts(job: "Job", scope: str, shard: int) -> str:
     return _staged(job, "forecasts", scope, (scope, job.shard(scope, shard)))
 
 
-def of_capital(job: Job) -> str:
+def of_capital(job: "Job") -> str:
     rules = ", ".join(job.settings.capital.spelled_rules) or "none"
     return f"{_staged(job, 'capital', 'name')} Rules: {rules}."
 
 
-def of_backtest(job: Job) -> str:
+def of_backtest(job: "Job") -> str:
     rows, days = staged_counts.backtests(job.db, job.run)
     if not rows:
         return "No earlier forecast has an outcome on these days, so there is nothing to test."
@@ -72,7 +75,7 @@ def of_backtest(job: Job) -> str:
     return f"Staged {count(rows, 'backtest')} over {count(days, 'day')}. {found}{listed}."
 
 
-def _staged(job: Job, table: str, noun: str, shard: tuple[str, list[str]] | None = None) -> str:
+def _staged(job: "Job", table: str, noun: str, shard: tuple[str, list[str]] | None = None) -> str:
     staged = staged_counts.of_table(job.db, job.run, table, shard)
     if not (statuses := staged.rows_by_status):
         return f"No {noun} needed {table} on these days."

@@ -1,29 +1,28 @@
-"""The steps as a scheduler calls them: each opens its own connection, and ends by saying what it did."""
+"""The steps as a scheduler calls them: each opens its own connection, and ends by saying what it did.
+
+Each imports its own part of the pipeline, because under most executors every task starts afresh.
+"""
 
 import datetime as dt
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from typing import TYPE_CHECKING
 
-from riskengine import summaries
-from riskengine.alerts import delivery, input_events
-from riskengine.alerts.channels import LookUp
 from riskengine.config import Settings
 from riskengine.errors import InputError
 from riskengine.local import sound_settings
 from riskengine.market.calendar import TradingCalendar
 from riskengine.pipeline import session
-from riskengine.pipeline.intake import feed_completeness, fetch, inbox
-from riskengine.pipeline.intake import validate as validate_step
-from riskengine.pipeline.intake.fetch import from_publishers
-from riskengine.pipeline.job import Job
-from riskengine.pipeline.run import freshness, plan, steps
-from riskengine.report import saving
 from riskengine.scheduling import task_summaries
 from riskengine.store.db.database import Database
 from riskengine.store.inputs import raw
 from riskengine.store.runs import runs
 from riskengine.workspace import Workspace
+
+if TYPE_CHECKING:
+    from riskengine.alerts.channels import LookUp
+    from riskengine.pipeline.job import Job
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +51,11 @@ def _connect(workspace: Workspace) -> AbstractContextManager[Database]:
 
 def ingest(workspace: Workspace, day: dt.date | None, now: dt.datetime | None = None) -> bool:
     """Take the inbox and the downloads, and say whether the run for `day` can start."""
+    from riskengine.alerts import input_events
+    from riskengine.pipeline.intake import fetch, inbox
+    from riskengine.pipeline.intake.fetch import from_publishers
+    from riskengine.pipeline.run import freshness
+
     if day and (mistake := mistake_in_settings(workspace)):
         task_summaries.give(f"Waiting for the settings to be mended: {mistake}")
         return False
@@ -88,6 +92,10 @@ def mistake_in_settings(workspace: Workspace) -> str | None:
 def _readiness(
     db: Database, workspace: Workspace, settings: Settings, day: dt.date | None, now: dt.datetime
 ) -> tuple[bool, str]:
+    from riskengine.pipeline.intake import feed_completeness, fetch
+    from riskengine.pipeline.intake.fetch import from_publishers
+    from riskengine.pipeline.run import freshness
+
     others, calendar = feed_completeness.others(db, settings), TradingCalendar.of(settings)
     latest, published = raw.last_closes_received(db, others), runs.published_days(db)
     if day and (not latest or latest < calendar.shift(day, -feed_completeness.USUAL_DAYS)):
@@ -124,6 +132,9 @@ def _readiness(
 
 
 def validate(workspace: Workspace) -> None:
+    from riskengine import summaries
+    from riskengine.pipeline.intake import validate as validate_step
+
     with _opened(workspace) as (db, settings):
         change = validate_step.run(db, settings)
         task_summaries.give(
@@ -132,27 +143,33 @@ def validate(workspace: Workspace) -> None:
 
 
 def plan_daily(workspace: Workspace, day: dt.date, trigger: str) -> int | None:
+    from riskengine.pipeline.intake import validate as validate_step
+    from riskengine.pipeline.run import plan
+
     with _opened(workspace) as (db, settings):
         validate_step.run(db, settings)
         run_id = plan.due(db, settings, trigger, day, settings.schedule.first_run_days)
         if run_id is None:
             task_summaries.give("Nothing to compute: every day with closes is published and up to date.")
         else:
-            task_summaries.give(task_summaries.of_plan(Job(db, runs.get(db, run_id))))
+            task_summaries.give(task_summaries.of_plan(_job(db, runs.get(db, run_id))))
         return run_id
 
 
 def plan_replay(workspace: Workspace, first: dt.date, last: dt.date, trigger: str) -> int:
+    from riskengine.pipeline.intake import validate as validate_step
+    from riskengine.pipeline.run import plan
+
     with _opened(workspace) as (db, settings):
         validate_step.run(db, settings)
         run_id = plan.replay(db, settings, trigger, first, last)
-        task_summaries.give(task_summaries.of_plan(Job(db, runs.get(db, run_id))))
+        task_summaries.give(task_summaries.of_plan(_job(db, runs.get(db, run_id))))
         return run_id
 
 
 def shards(workspace: Workspace, run_id: int, scope: str = "asset") -> list[int]:
     with _connect(workspace) as db:
-        return Job(db, runs.get(db, run_id)).shards(scope)
+        return _job(db, runs.get(db, run_id)).shards(scope)
 
 
 def fit(workspace: Workspace, run_id: int, shard: int) -> None:
@@ -177,6 +194,9 @@ def capital(workspace: Workspace, run_id: int) -> None:
 
 
 def publish(workspace: Workspace, run_id: int) -> None:
+    from riskengine import summaries
+    from riskengine.pipeline.run import steps
+
     with _connect(workspace) as db:
         steps.publish(db, run_id)
         summary = summaries.of_run(db, run_id)
@@ -184,6 +204,8 @@ def publish(workspace: Workspace, run_id: int) -> None:
 
 
 def write_report(workspace: Workspace, run_id: int) -> None:
+    from riskengine.report import saving
+
     with _connect(workspace) as db:
         last = runs.get(db, run_id).last
         # A run can end on a day that it removes, because that has left the calendar.
@@ -193,7 +215,9 @@ def write_report(workspace: Workspace, run_id: int) -> None:
             task_summaries.give(f"No day to {last} is published, so there is no report to write.")
 
 
-def watch(workspace: Workspace, now: dt.datetime, look_up: LookUp | None = None) -> None:
+def watch(workspace: Workspace, now: dt.datetime, look_up: "LookUp | None" = None) -> None:
+    from riskengine.alerts import delivery
+
     task_summaries.give(*delivery.announce(workspace, now, look_up))
 
 
@@ -209,7 +233,17 @@ def abandon(workspace: Workspace, run_id: int, cause: str) -> None:
         runs.fail(db, run_id, cause)
 
 
-def _perform(workspace: Workspace, run_id: int, step: steps.Step, summary: Callable[[Job], str]) -> None:
+def _job(db: Database, run: runs.Run) -> "Job":
+    from riskengine.pipeline.job import Job
+
+    return Job(db, run)
+
+
+def _perform(
+    workspace: Workspace, run_id: int, step: tuple[str, int], summary: Callable[["Job"], str]
+) -> None:
+    from riskengine.pipeline.run import steps
+
     with _connect(workspace) as db:
         db.execute(NOTICE_A_LOST_MACHINE)
         steps.perform(db, run_id, step)
@@ -217,4 +251,4 @@ def _perform(workspace: Workspace, run_id: int, step: steps.Step, summary: Calla
         with db.transaction():
             run = runs.get(db, run_id, runs.TO_STAGE)
             idle = f"Nothing to do: run {run_id} is already {run.state}."
-            task_summaries.give(idle if run.is_finished else summary(Job(db, run)))
+            task_summaries.give(idle if run.is_finished else summary(_job(db, run)))

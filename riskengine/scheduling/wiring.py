@@ -19,7 +19,7 @@ def follow_plan(asset_shards: Any, schedule: Schedule) -> None:
     chain(asset_shards, portfolio_shards, backtest)
     # By then the run is published, so there is none to abandon.
     report = steps.report.override(on_failure_callback=[FailureNotifier()])()
-    chain(fit, portfolios, backtest, capital, steps.publish(), report)
+    chain([fit, portfolios], backtest, capital, steps.publish(), report)
     if placement.on_workers():
         # A failure of any of these shows in `capital`, as failed or as upstream_failed.
         chain(capital, steps.tell_of_failure(["fit", "portfolios", "backtest", "capital"]))

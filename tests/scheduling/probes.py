@@ -1,10 +1,13 @@
 """Questions to Airflow's own objects, answered in plain values. They run through the `in_airflow` fixture."""
 
 import datetime as dt
+import multiprocessing
 import os
 import runpy
 import sys
+import threading
 import tomllib
+from concurrent.futures import ProcessPoolExecutor
 from types import SimpleNamespace
 from unittest import mock
 
@@ -70,6 +73,38 @@ def modules_with_plugins():
 
     plugins_manager.get_plugin_info()
     return set(sys.modules)
+
+
+def forked(probe):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as process:
+        return process.submit(probe).result()
+
+
+def modules():
+    return set(sys.modules)
+
+
+def modules_with_tasks():
+    from riskengine.scheduling import tasks  # noqa: F401
+
+    return modules()
+
+
+def preloaded():
+    """What loading leaves running, and the modules of a fork before and after an upgrade."""
+    import psutil
+
+    from riskengine.scheduling.executor import preloading
+
+    def running():
+        process = psutil.Process()
+        return {*threading.enumerate(), *process.children(), *process.net_connections()}
+
+    before = running()
+    preloading.load()
+    left, inherited = list(map(str, running() - before)), forked(modules)
+    with mock.patch.object(bundled, "fingerprint", return_value="of newer code"):
+        return left, inherited, forked(modules)
 
 
 def _daily_dag(executors):

@@ -11,8 +11,8 @@ UPSTREAM = {
     "plan": {"validate"},
     "fit": {"plan"},
     "split_portfolios": {"plan"},
-    "portfolios": {"fit", "split_portfolios"},
-    "backtest": {"portfolios", "split_portfolios"},
+    "portfolios": {"split_portfolios"},
+    "backtest": {"fit", "portfolios", "split_portfolios"},
     "capital": {"backtest"},
     "publish": {"capital"},
     "report": {"publish"},
@@ -26,7 +26,7 @@ def dags(in_airflow):
 
 
 @pytest.mark.parametrize("name", ["risk_daily", "risk_replay"])
-def test_the_steps_follow_one_another_and_only_the_shards_fan_out(dags, name):
+def test_the_steps_wait_for_what_they_read_and_only_the_shards_fan_out(dags, name):
     tasks = dags[name].tasks
     assert {step: task.upstream for step, task in tasks.items()} == UPSTREAM
     assert [step for step, task in tasks.items() if task.mapped] == ["fit", "portfolios"]
@@ -61,6 +61,19 @@ def test_the_plugin_and_the_dags_load_neither_the_page_nor_the_pipeline(dags, in
     loaded = in_airflow(probes.modules_with_plugins)
     assert "riskengine.scheduling.plugin" in loaded
     assert not loaded & {"riskengine.scheduling.report_page.routes", "riskengine.pipeline", "numba"}
+
+
+def test_a_task_imports_no_other_step(in_airflow):
+    loaded = in_airflow(probes.forked, probes.modules_with_tasks)
+    steps = {"pipeline.intake.inbox", "pipeline.intake.validate", "pipeline.run.steps", "report", "alerts"}
+    assert not loaded & {"numba", "great_expectations", *(f"riskengine.{step}" for step in steps)}
+
+
+def test_tasks_inherit_the_schedulers_code_unless_newer_code_is_installed(in_airflow):
+    left_running, inherited, after_upgrade = in_airflow(probes.forked, probes.preloaded)
+    assert left_running == []
+    assert {"numba", "great_expectations", "riskengine.pipeline.run.steps", "riskengine.config"} <= inherited
+    assert after_upgrade == {name for name in inherited if not name.startswith("riskengine")}
 
 
 def test_every_task_has_retries_a_time_out_and_a_failure_callback(dags):

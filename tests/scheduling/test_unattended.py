@@ -36,7 +36,7 @@ def settings(today, mail):
 [days]
 closed = [{", ".join(day for day in DAYS if day > today)}]
 [schedule]
-poll_seconds = 10
+poll_seconds = 3600  # so only a file's arrival can end a wait in time
 retry_seconds = 1
 minutes_after_close = {DELAY_HOURS * 60}
 {listeners.settings(mail).replace('smtp_user = "desk"', "")}

@@ -19,5 +19,5 @@ def failures(frame: pd.DataFrame, suite: Sequence[Expect]) -> Failures:
     """For each failed check, which rows fail it. A check of the whole frame fails on every row."""
     columns = dict.fromkeys(each.options["column"] for each in suite if "column" in each.options)
     frame = frame[list(columns)].reset_index(drop=True)
-    failed = process.ask(frame, suite)
+    failed = None if whole.is_preloaded() else process.ask(frame, suite)
     return judge(frame, suite, whole.validate) if failed is None else failed

@@ -22,10 +22,26 @@ def validate(frame: pd.DataFrame, suite: Sequence[Expect], form: dict[str, Any])
 
 
 @functools.cache
-def _library() -> tuple[Any, Any]:
+def preload() -> None:
+    """From then on this process and its forks judge by themselves, which is quicker than starting another."""
+    _imported()
+
+
+def is_preloaded() -> bool:
+    return preload.cache_info().currsize > 0
+
+
+def _imported() -> Any:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     logging.getLogger("great_expectations").setLevel(logging.WARNING)
-    import great_expectations as gx
+    import great_expectations
+
+    return great_expectations
+
+
+@functools.cache
+def _library() -> tuple[Any, Any]:
+    gx = _imported()
     from great_expectations.data_context.types.base import ProgressBarsConfig
 
     # Or every full collection would walk the library's million objects again.
