@@ -1,19 +1,21 @@
-"""Cold fits of 1,000 real returns beside arch, scivol and multigarch, on one core each.
+"""Cold fits of 1,000 real returns beside arch, scivol and multigarch, on one core each."""
 
-    python benchmarks/models.py [--windows 200]
-
-The exit status is 1 if a target is missed.
-"""
-
-import argparse
-import sys
 import warnings
 from functools import partial
 
+from verdicts import verdict
 from windows import mean_seconds, real_returns, real_windows, use_one_core
 
-# By model: how many times faster than arch, and than the faster of the other peers.
-TARGETS = {"garch": (40, 5), "gjr": (40, 5), "garch_t": (20, 3), "gjr_t": (20, 3), "egarch": (6, 1)}
+WINDOWS = 200
+# By model: how many times as fast as arch, and as the faster of the other peers.
+TARGETS = {"garch": (40, 7), "gjr": (40, 7), "garch_t": (20, 3), "gjr_t": (20, 3), "egarch": (25, 1)}
+
+
+def measure(folder):
+    use_one_core()
+    warnings.simplefilter("ignore")
+    yield from cold_fits(real_windows(WINDOWS))
+    yield from rolling_refits()
 
 
 def contenders(model):
@@ -40,11 +42,6 @@ def contenders(model):
     return calls
 
 
-def verdict(label, ratio, target):
-    print(f"    {ratio:6.1f} times {label} (target {target}){'' if ratio >= target else '  MISSED'}")
-    return ratio >= target
-
-
 def show(title, seconds):
     print(f"{title}: " + ", ".join(f"{name} {1e3 * each:.3g} ms" for name, each in seconds.items()))
 
@@ -54,8 +51,11 @@ def cold_fits(windows):
         seconds = mean_seconds(contenders(model), windows)
         show(model, seconds)
         ours, arch = seconds.pop("riskengine"), seconds.pop("arch")
-        yield verdict("arch", arch / ours, against_arch)
-        yield verdict(min(seconds, key=seconds.get), min(seconds.values()) / ours, against_peers)
+        peer = min(seconds, key=seconds.get)
+        yield verdict(f"a cold fit of {model}, times the speed of arch", arch / ours, least=against_arch)
+        yield verdict(
+            f"a cold fit of {model}, times the speed of {peer}", seconds[peer] / ours, least=against_peers
+        )
 
 
 def rolling_refits():
@@ -72,17 +72,6 @@ def rolling_refits():
     seconds = mean_seconds(calls, series)
     seconds = {"riskengine": seconds["riskengine"] / len(days), "arch": seconds["arch"] / len(days[::100])}
     show("rolling garch, for each day", seconds)
-    yield verdict("arch", seconds["arch"] / seconds["riskengine"], 150)
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--windows", type=int, default=200)
-    use_one_core()
-    warnings.simplefilter("ignore")
-    met = [*cold_fits(real_windows(parser.parse_args().windows)), *rolling_refits()]
-    sys.exit(not all(met))
-
-
-if __name__ == "__main__":
-    main()
+    yield verdict(
+        "rolling garch, times the speed of arch", seconds["arch"] / seconds["riskengine"], least=150
+    )

@@ -1,6 +1,6 @@
 """Whether the core's optimum is as good as arch's, over many real windows of each model that both have.
 
-    python benchmarks/optima.py [--windows 1000] [MODEL ...]
+    python benchmarks/optima.py [--windows 1000] [--seed 2024] [--rough] [MODEL ...]
 
 arch fits returns x 100 with the same start-up of the variance. Its optimum counts where it reports
 convergence and passes the guards, and is scored by the same likelihood as ours.
@@ -13,7 +13,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from windows import real_windows, use_one_core
+from windows import CLEAN, ROUGH, real_windows, use_one_core
 
 MODELS = [base + errors for base in ("garch", "gjr", "egarch") for errors in ("", "_t", "_skewt")]
 
@@ -25,7 +25,8 @@ def compare(model, returns):
 
     import riskengine
     from riskengine.models import registry
-    from riskengine.models.garch.estimation import estimate
+    from riskengine.models.garch.estimates import Estimates
+    from riskengine.models.garch.estimation import is_usable
 
     warnings.simplefilter("ignore")
     base, _, errors = model.partition("_")
@@ -39,12 +40,11 @@ def compare(model, returns):
     )
     theirs = theirs.fit(disp="off", show_warning=False, backcast=percent.var())
     specification = registry.resolve("asset", model, {}).specification
-    scored, is_sound = estimate(specification, percent[None], known=theirs.params.to_numpy()[None])
-    lead = (
-        ours.loglikelihood - scored.loglikelihood[0]
-        if is_sound[0] and not theirs.convergence_flag
-        else np.nan
-    )
+    centre, scale = np.array([[percent.mean()]]), np.array([[percent.std()]])
+    parameters = theirs.params.to_numpy()[None]
+    scored = Estimates(specification, (percent - centre) / scale, centre, scale, parameters, np.zeros(1, int))
+    counts = is_usable(scored)[0] and not theirs.convergence_flag
+    lead = ours.loglikelihood - scored.loglikelihood[0] if counts else np.nan
     drift = 0.0 if ours.converged == decimal.converged else np.inf
     if ours.converged and decimal.converged:
         drift = abs(ours.forecast()["var"] / (100 * decimal.forecast()["var"]) - 1)
@@ -55,11 +55,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=MODELS)
     parser.add_argument("--windows", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=2024)
+    parser.add_argument("--rough", action="store_true", help="other stocks, some thin or with false jumps")
     options = parser.parse_args()
     use_one_core()
     import numpy as np
 
-    windows, met = real_windows(options.windows), True
+    windows, met = real_windows(options.windows, options.seed, ROUGH if options.rough else CLEAN), True
     print("| model | compared | within 0.01 | over 1 below, unflagged | over 1 above | flagged | VaR drift |")
     print("|---" * 7 + "|")
     with ProcessPoolExecutor() as pool:

@@ -22,6 +22,7 @@ PARTS = [
     "daily",
     "startup",
     "loading",
+    "models",
     "correlations",
     "report",
     "scheduler",

@@ -7,6 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+# Files of the reference data: 30 large stocks; and others, with thin trading and a vendor's false jumps.
+CLEAN = ("b3/adjusted_1994_2020.csv", "us/adjusted_1990_2022.csv")
+ROUGH = ("desk/closes.csv", "b3/yahoo_adjusted_2005_2026.csv")
+
 
 def use_one_core() -> None:
     """Call before NumPy or numba is imported."""
@@ -23,12 +27,12 @@ def real_returns(file: str) -> Any:
     return pd.read_csv(Path(folder) / file, index_col=0).ffill().pct_change()
 
 
-def real_windows(count: int, seed: int = 2024) -> list[Any]:
-    """Windows of 1,000 returns, at random from 30 Brazilian and US stocks, mostly traded ones only."""
+def real_windows(count: int, seed: int = 2024, files: Sequence[str] = CLEAN) -> list[Any]:
+    """Windows of 1,000 returns, at random from Brazilian and US stocks, mostly traded ones only."""
     import numpy as np
 
-    frames = map(real_returns, ("b3/adjusted_1994_2020.csv", "us/adjusted_1990_2022.csv"))
-    series = [frame[name].dropna().to_numpy() for frame in frames for name in frame]
+    columns = (frame[name].dropna().to_numpy() for frame in map(real_returns, files) for name in frame)
+    series = [returns for returns in columns if len(returns) > 1000]
     random, windows = np.random.default_rng(seed), []
     while len(windows) < count:
         returns = series[random.integers(len(series))]

@@ -21,9 +21,10 @@ def each(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         return list(pool.map(function, items))
 
 
-def by_rows(function: Callable[[Floats], tuple[Any, ...]], rows: Floats) -> tuple[Any, ...]:
+def by_rows(function: Callable[..., tuple[Any, ...]], *tables: Floats) -> tuple[Any, ...]:
     """Apply a function that treats each row on its own and gives arrays with a row for each."""
-    parts = min(numba.config.NUMBA_NUM_THREADS, len(rows) // ROWS_WORTH_A_THREAD)  # type: ignore[attr-defined]
+    parts = min(numba.config.NUMBA_NUM_THREADS, len(tables[0]) // ROWS_WORTH_A_THREAD)  # type: ignore[attr-defined]
     if parts < 2:
-        return function(rows)
-    return tuple(map(np.concatenate, zip(*each(function, np.array_split(rows, parts)), strict=True)))
+        return function(*tables)
+    shares = list(zip(*(np.array_split(table, parts) for table in tables), strict=True))
+    return tuple(map(np.concatenate, zip(*each(lambda share: function(*share), shares), strict=True)))

@@ -17,13 +17,15 @@ Purpose = Literal["search", "report", "filter"]  # a filter is a report without 
 
 
 @functools.cache
-def address(model: Specification, purpose: Purpose) -> int:
-    return kernels.address(f"{model!r} {purpose}", functools.partial(_emit, model, purpose))
+def address(model: Specification, purpose: Purpose, width: int = lanes.WIDTH) -> int:
+    emitter = functools.partial(_emit, model, purpose, width)
+    return kernels.address(f"{model!r} {purpose} {width}", emitter, width)
 
 
 def _emit(
     model: Specification,
     purpose: Purpose,
+    width: int,
     builder: Any,
     count: Any,
     returns: Memory,
@@ -40,14 +42,17 @@ def _emit(
     of_mean, of_variance, of_errors = model.divide(jets.variables(values) if size else list(map(Jet, values)))
     pairs = [(i, j) for i in range(size) for j in range(i, size)] if purpose == "report" else []
 
-    def cost(residual: Jet, level: Jet, *shape: Jet) -> Jet:
-        z, z_squared, log_variance = model.variance.standardise(residual, level)
-        return 0.5 * log_variance - model.errors.log_density(z, z_squared, *shape)
+    unit = model.errors.unit
 
     def step(day: Any, state: Groups) -> Groups:
         mean, variance, [total], variances, memory, outer = state
+
+        def cost(residual: Jet, level: Jet, *shape: Jet) -> Jet:
+            z, z_squared, log_variance = model.variance.standardise(residual, level, variance)
+            return 0.5 / unit * log_variance - model.errors.log_density(z, z_squared, *shape)
+
         residual, mean = model.mean.step(of_mean, mean, Jet(returns.load(day)))
-        level = variance[0]
+        level, ahead = variance[0], model.variance.step(of_variance, variance, residual)
         total = jets.compose(cost, residual, level, *of_errors, onto=total)
         score = jets.compose(cost, residual, level, *of_errors).first if pairs else {}
         if purpose != "search":
@@ -55,11 +60,11 @@ def _emit(
             paths.store(model.variance.variance(level).value, day, 2, 1)
         if not model.variance.is_logarithmic:
             variances = lanes.times(variances, level.value)
-        if (carried := model.variance.carried(of_variance, residual, level)) is not None:
+        if (carried := model.variance.carried(of_variance, variance, residual)) is not None:
             memory = lanes.times(memory, carried.value)
         scores = [Jet(score.get(i, 0.0) * score.get(j, 0.0)) for i, j in pairs]
         outer = [before + today for before, today in zip(outer, scores, strict=True)]
-        return [mean, model.variance.step(of_variance, variance, residual), [total], variances, memory, outer]
+        return [mean, ahead, [total], variances, memory, outer]
 
     initial = [
         model.mean.initial(),
@@ -69,13 +74,14 @@ def _emit(
         [Jet(0.5), Jet(0.0)],  # below 1, so that a filter that reports nothing counts as invertible
         [Jet(0.0) for _ in pairs],
     ]
-    mean, variance, [total], variances, memory, outer = lanes.scan(builder, count, initial, step)
+    mean, variance, [total], variances, memory, outer = lanes.scan(builder, count, initial, step, width)
+    total *= unit
     if purpose == "search":
         total = jets.chain(total.value, searched, total.first, total.second)
     rows = [*kernels.flattened(total + Jet(0.5 * lanes.log_of(variances)), size), lanes.log_of(memory)]
     if purpose != "search":
-        products = {pair: each.value for pair, each in zip(pairs, outer, strict=True)}
+        products = {pair: unit**2 * each.value for pair, each in zip(pairs, outer, strict=True)}
         rows += kernels.flattened(Jet(0.0, {}, products), size)[1 + size :]
-        rows += [each.value for each in (*mean, *variance)]
+        rows += [each.value for each in (*mean, *variance[: model.variance.states])]
     for row, value in enumerate(rows):
         results.store(value, row)

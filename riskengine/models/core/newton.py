@@ -119,6 +119,12 @@ def advance_over_kinks(state: Floats, found: Floats, constraints: Floats, work: 
 
 
 @inlined
+def promise(state: Floats) -> float:
+    """The cost at which the search will end, if the objective is the parabola that it last saw."""
+    return state[SCALARS, BEST] + state[SCALARS, SLOPE] / 2
+
+
+@inlined
 def is_following(state: Floats, leader: Floats, size: int) -> bool:
     """Whether a search is behind another and heading for the same peak, by the leader's own curvature."""
     if not (leader[SCALARS, IS_EXACT] and leader[SCALARS, BEST] < state[SCALARS, BEST]):

@@ -14,9 +14,9 @@ MAX_FORECAST_RATIO = 25.0
 
 @summing
 def standardise(windows: Floats, is_centred: bool) -> tuple[Floats, Floats]:
-    """Each window at unit mean square; and its centre, scale, share of zeros and largest scaled size."""
+    """Each window at unit mean square; and a row of its centre, scale, share of zeros and largest size."""
     count, days = windows.shape
-    scaled, facts = np.empty((count, days)), np.empty((4, count))
+    scaled, facts = np.empty((count, days)), np.empty((count, 4))
     for w in range(count):
         total = zeros = squares = largest = 0.0
         for t in range(days):
@@ -31,7 +31,7 @@ def standardise(windows: Floats, is_centred: bool) -> tuple[Floats, Floats]:
             scaled[w, t] = (windows[w, t] - centre) * inverse
         for t in range(days):
             largest = max(largest, abs(scaled[w, t]))
-        facts[0, w], facts[1, w], facts[2, w], facts[3, w] = centre, scale, zeros / days, largest
+        facts[w, 0], facts[w, 1], facts[w, 2], facts[w, 3] = centre, scale, zeros / days, largest
     return scaled, facts
 
 

@@ -23,7 +23,7 @@ _ZERO = np.zeros((1, 1))
 def optima(model: Specification, returns: Floats, restarts: bool) -> Iterator[Floats]:
     """Converged parameters from arch's own start, and then from the core's if `restarts`."""
     theirs, scale = _scaled_model(model, returns)
-    starts = np.array(model.from_search(list(model.starts.T))).T
+    starts = model.points(model.starts)
     for start in (None, *(model.natural(starts, _ZERO, _ZERO + _DEVIATION) if restarts else ())):
         try:
             with _quiet(), single_thread():

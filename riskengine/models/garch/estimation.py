@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from riskengine.arrays import Flags, Floats, Ints
-from riskengine.compiling import compiled
 from riskengine.models import memory
-from riskengine.models.core import batch, cores, likelihood, statistics
+from riskengine.models.core import batch, cores, lanes, likelihood, peaks, statistics
 from riskengine.models.ewma import weighted_variance
 from riskengine.models.forecast import Engine
 from riskengine.models.garch import arch_engine
@@ -16,8 +15,6 @@ from riskengine.models.garch.estimates import Estimates
 from riskengine.models.garch.parts.errors import MIN_NU
 from riskengine.models.garch.parts.specification import Specification
 
-# On a price that mostly stands still, the likelihood rewards a variance that collapses to zero.
-MAX_ZERO_SHARE = 0.5
 # A return this many deviations out often adds a peak that the usual starts miss.
 OUTLIER, OUTLIER_UNDER_FAT_TAILS = 12.0, 8.0
 # One return with this share of the window's squares can flatten a fit. It has done so if tomorrow's variance
@@ -33,22 +30,24 @@ def estimate(
     """Fit each row of `windows` on its own, and say which fits may be used.
 
     A short rate can stand all but still for months, so that its variance collapses at the true peak. arch
-    then finds the same peak or stops far below it. So it gives a second opinion only on shares.
+    then finds the same peak or stops far below it. So it gives a second opinion only on shares. Nor is it
+    asked where the likelihood's top is not invertible: it goes there too, or stops on the way.
     """
     scaled, facts = statistics.standardise(windows, model.mean.has_constant)
-    centre, scale, largest = facts[0, :, None], facts[1, :, None], facts[3]
-    parameters, engines, converged, rows = _blank(facts, len(model.names), engine.value)
-    if engine == Engine.CORE and len(rows):
-        chosen = slice(None) if len(rows) == len(scaled) else rows  # a slice copies nothing
-        point, peaks = _remembered(model, scaled[chosen], largest[chosen])
-        parameters[chosen], converged[chosen] = model.natural(point, centre[chosen], scale[chosen]), peaks > 0
+    centre, scale, largest = facts[:, :1], facts[:, 1:2], facts[:, 3]
+    if engine == Engine.CORE:
+        found, counts = _remembered(model, windows, scaled, facts)
+        parameters = model.natural(model.points(found), centre, scale)
+    else:
+        parameters, counts = np.full((len(scaled), len(model.names)), np.nan), np.zeros(len(scaled))
+    engines = np.array([engine.value] * len(scaled), np.int64)
     estimates = Estimates(model, scaled, centre, scale, parameters, engines)
-    converged &= estimates.is_sound
+    converged = estimates.is_sound & (counts > 0)
     is_settled = not model.is_in_arch or (engine == Engine.CORE and not are_shares)
     if is_settled or np.count_nonzero(converged) == len(converged):
         return estimates, _usable(estimates, converged, largest)
 
-    unsound = rows[~converged[rows]]
+    unsound = np.flatnonzero(~converged & peaks.are_worth_a_search(facts) & (counts != batch.NOT_INVERTIBLE))
     for w in unsound:
         one = slice(w, w + 1)
         for found in arch_engine.optima(model, windows[w], restarts=engine == Engine.ARCH):
@@ -68,12 +67,13 @@ def rivals(best: Estimates, rows: Ints, within: Floats) -> Iterator[tuple[Ints, 
     between the usual starts, each is followed to its end, and one peak may come several times.
     """
     model, scaled = best.model, best.scaled[rows]
+    facts = statistics.standardise(scaled, False)[1]
     starts = np.vstack([model.starts, *model.more_starts])
     for start in np.vstack([starts, (starts[1:] + starts[:-1]) / 2]) if len(rows) else ():
-        found, costs, peaks = _searched(model, start[None], scaled)
-        point = np.array([model.from_search(row) for row in found.tolist()])
+        found, costs, counts = _search(model, scaled, facts, start[None], starts[:0])
+        point = model.points(found)
         is_other = np.abs(point - best.point[rows]).max(axis=1) > SAME_POINT
-        is_rival = (peaks > 0) & is_other & (costs < best.cost[rows] + within)
+        is_rival = (counts > 0) & is_other & (costs < best.cost[rows] + within)
         if len(near := rows[is_rival]):
             centre, scale = best.centre[near], best.scale[near]
             parameters = model.natural(point[is_rival], centre, scale)
@@ -84,7 +84,7 @@ def rivals(best: Estimates, rows: Ints, within: Floats) -> Iterator[tuple[Ints, 
 def borrow(model: Specification, windows: Floats, points: Floats, engines: Ints) -> tuple[Estimates, Flags]:
     """As `estimate`, without a search: each window is filtered at a point that a like one has given."""
     scaled, facts = statistics.standardise(windows, model.mean.has_constant)
-    centre, scale = facts[0, :, None], facts[1, :, None]
+    centre, scale = facts[:, :1], facts[:, 1:2]
     estimates = Estimates(model, scaled, centre, scale, model.natural(points, centre, scale), engines)
     return estimates, np.isfinite(estimates.cost)
 
@@ -112,45 +112,26 @@ def _usable(estimates: Estimates, converged: Flags, largest: Floats) -> Flags:
     return converged
 
 
-@compiled
-def _blank(facts: Floats, size: int, engine: int) -> tuple[Floats, Ints, Flags, Ints]:
-    """Parameters, engines and convergence before any search, and the rows to search.
-
-    Compiled only because, on a single window, NumPy's overhead would be a tenth of the fit.
-    """
-    count, searched = facts.shape[1], 0
-    parameters = np.full((count, size), np.nan)
-    converged, rows = np.zeros(count, np.bool_), np.empty(count, np.int64)
-    for w in range(count):
-        centre, scale, zeros = facts[0, w], facts[1, w], facts[2, w]
-        rows[searched] = w
-        searched += zeros <= MAX_ZERO_SHARE and 1e-8 * abs(centre) < scale < np.inf
-    return parameters, np.full(count, engine), converged, rows[:searched]
-
-
-def _searched(model: Specification, starts: Floats, windows: Floats) -> tuple[Floats, Floats, Ints]:
-    kernel = likelihood.address(model, "search")
-    has_kinks = model.variance.is_logarithmic and model.mean.has_constant
-    return cores.by_rows(
-        lambda rows: batch.search(kernel, rows, starts, model.constraints, has_kinks), windows
-    )
-
-
-def _remembered(model: Specification, scaled: Floats, largest: Floats) -> tuple[Floats, Floats | Ints]:
+def _remembered(
+    model: Specification, windows: Floats, scaled: Floats, facts: Floats
+) -> tuple[Floats, Floats | Ints]:
+    """Where each window's search ends, and its count of peaks."""
+    starts = model.starts, model.more_starts
     if not memory.is_on():
-        return _search(model, scaled, largest)
-    found = memory.by_rows(
-        model, scaled, lambda new: np.column_stack(_search(model, scaled[new], largest[new]))
+        found, _, counts = _search(model, scaled, facts, *starts)
+        return found, counts
+    known = memory.by_rows(
+        model, windows, lambda new: np.column_stack(_search(model, scaled[new], facts[new], *starts))
     )
-    return np.ascontiguousarray(found[:, :-1]), found[:, -1]
+    return known[:, :-2], known[:, -1]
 
 
-def _search(model: Specification, scaled: Floats, largest: Floats) -> tuple[Floats, Ints]:
-    found, costs, peaks = _searched(model, model.starts, scaled)
+def _search(
+    model: Specification, scaled: Floats, facts: Floats, starts: Floats, more_starts: Floats
+) -> tuple[Floats, Floats, Ints]:
+    # One window has too few starts for wide vectors, which some processors work through in two halves.
+    width = lanes.WIDEST if len(scaled) > 1 else lanes.WIDTH
+    kernel = likelihood.address(model, "search", width)
     outlier = OUTLIER_UNDER_FAT_TAILS if model.errors.names else OUTLIER
-    doubtful = ((peaks != 1) | (largest > outlier)).nonzero()[0]
-    if len(doubtful) and len(model.more_starts):
-        others, other_costs, other_peaks = _searched(model, model.more_starts, scaled[doubtful])
-        is_better = (other_peaks > 0) & ((peaks[doubtful] == 0) | (other_costs < costs[doubtful] - 1e-4))
-        found[doubtful[is_better]], peaks[doubtful[is_better]] = others[is_better], other_peaks[is_better]
-    return np.array([model.from_search(row) for row in found.tolist()]), peaks
+    plan = starts, more_starts, model.constraints, outlier, model.has_kinks
+    return cores.by_rows(lambda *rows: peaks.highest(kernel, width, *rows, *plan), scaled, facts)

@@ -153,6 +153,7 @@ class Egarch(Garch):
     """ln h = omega + alpha (|z| - sqrt(2 / pi)) + gamma z + beta ln h (Nelson 1991)."""
 
     base = "egarch"
+    method = 3
 
     @property
     def variance(self) -> Variance:

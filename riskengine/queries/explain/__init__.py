@@ -5,6 +5,7 @@ import json
 import math
 from dataclasses import dataclass, replace
 from importlib.metadata import version
+from typing import Any
 
 import pandas as pd
 
@@ -170,12 +171,15 @@ def _has_earlier_method(audit: Audit) -> bool:
         name := audit.model or (audit.scope == "portfolio" and audit.settings.risk.official["portfolio"])
     ):
         return False
-    method = registry.resolve(audit.scope, name, audit.settings.models).method
+    methods = _methods(registry.resolve(audit.scope, name, audit.settings.models).definition)
     first = audit.before(AVERAGING_DAYS + CAPITAL_HORIZON)
     versions = replace(audit.then, model=name).rows("forecasts", first, audit.day).model_version_id.unique()
-    return any(
-        provenance.definition(audit.db, each)[1].get("method", 1) != method for each in versions.tolist()
-    )
+    return any(_methods(provenance.definition(audit.db, each)[1]) != methods for each in versions.tolist())
+
+
+def _methods(definition: dict[str, Any]) -> tuple[int, int]:
+    """A model's own, and that of the model of volatility within it."""
+    return definition.get("method", 1), definition.get("volatility", {}).get("method", 1)
 
 
 def _model(audit: Audit) -> Facts:

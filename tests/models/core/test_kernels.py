@@ -123,7 +123,7 @@ def test_standardising_and_ljung_box(seed, days, is_centred):
     scaled, facts = statistics.standardise(windows, is_centred)
     assert_allclose(scaled, expected, atol=1e-12)
     assert_allclose(
-        facts, [centre, scale, (windows == 0).mean(axis=1), abs(expected).max(axis=1)], atol=1e-12
+        facts.T, [centre, scale, (windows == 0).mean(axis=1), abs(expected).max(axis=1)], atol=1e-12
     )
     theirs = acorr_ljungbox(windows[1] ** 2, [10])["lb_stat"].item()
     assert_allclose(statistics.ljung_box_of_squares(windows, 10)[1], theirs, rtol=1e-10)

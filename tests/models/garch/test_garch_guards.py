@@ -94,8 +94,8 @@ def failing_core(monkeypatch):
     search = estimation._search
 
     def failing(*arguments):
-        points, peaks = search(*arguments)
-        return points, 0 * peaks
+        points, costs, peaks = search(*arguments)
+        return points, costs, 0 * peaks
 
     monkeypatch.setattr(estimation, "_search", failing)
 

@@ -6,22 +6,25 @@ Degrees of freedom are estimated as 1 / nu, in which the likelihood is far close
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import gammaln, ndtri, stdtr, stdtrit
 
 from riskengine.arrays import Floats
 from riskengine.models.core.jets import Jet
-from riskengine.models.garch.parts.part import Constraint, Part
+from riskengine.models.garch.parts.part import Constraint, Part, Values
 
 MIN_NU, MAX_NU = 2.05, 500.0
 
 
 class Errors(Part):
-    def natural(self, point: Floats, centre: Floats, scale: Floats) -> Floats:
-        return np.concatenate([1 / point[:, :1], point[:, 1:]], 1) if self.names else point
+    unit: ClassVar[float] = 1.0  # of `log_density`. The kernel multiplies by it once, and not on every day
 
-    def point(self, natural: Floats, centre: Floats, scale: Floats) -> Floats:
+    def natural(self, point: Values, centre: Any, scale: Any) -> Values:
+        return [1 / point[0], *point[1:]] if point else point
+
+    def point(self, natural: Values, centre: Any, scale: Any) -> Values:
         return self.natural(natural, centre, scale)
 
     @abstractmethod
@@ -42,6 +45,8 @@ class Errors(Part):
 
 @dataclass(frozen=True)
 class Normal(Errors):
+    unit = 0.5
+
     @property
     def names(self) -> tuple[str, ...]:
         return ()
@@ -55,7 +60,7 @@ class Normal(Errors):
         return []
 
     def log_density(self, z: Jet, z_squared: Jet, *point: Jet) -> Jet:
-        return -0.5 * z_squared - 0.5 * math.log(2 * math.pi)
+        return -z_squared - math.log(2 * math.pi)
 
     def lower_tail(self, point: Floats, probability: Floats) -> tuple[Floats, Floats]:
         quantile = ndtri(probability) + np.zeros((len(point), 1))

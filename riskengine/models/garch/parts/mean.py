@@ -6,12 +6,21 @@ Before the first day, r - mu and e are zero. The state holds what the past adds 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from riskengine.arrays import Floats
 from riskengine.models.core.jets import Jet
-from riskengine.models.garch.parts.part import Constraint, Part, has_stable_roots, lagged, padded, recurse
+from riskengine.models.garch.parts.part import (
+    Constraint,
+    Part,
+    Values,
+    has_stable_roots,
+    lagged,
+    padded,
+    recurse,
+)
 
 # Returns are nearly white noise, so the likelihood is a ridge along phi = -theta with a peak or two on it.
 _ARMA_STARTS = (
@@ -35,7 +44,7 @@ class Mean(Part):
     def names(self) -> tuple[str, ...]:
         return (*["mu"] * self.has_constant, *lagged("phi", self.ar), *lagged("theta", self.ma))
 
-    @property
+    @cached_property
     def states(self) -> int:
         return max(self.ar, self.ma)
 
@@ -56,17 +65,11 @@ class Mean(Part):
             row for n, limit in enumerate(limits) for row in self.within(self.has_constant + n, -limit, limit)
         ]
 
-    def natural(self, point: Floats, centre: Floats, scale: Floats) -> Floats:
-        return (
-            np.concatenate([centre + scale * point[:, :1], point[:, 1:]], 1) if self.has_constant else point
-        )
+    def natural(self, point: Values, centre: Any, scale: Any) -> Values:
+        return [centre + scale * point[0], *point[1:]] if self.has_constant else point
 
-    def point(self, natural: Floats, centre: Floats, scale: Floats) -> Floats:
-        return (
-            np.concatenate([(natural[:, :1] - centre) / scale, natural[:, 1:]], 1)
-            if self.has_constant
-            else natural
-        )
+    def point(self, natural: Values, centre: Any, scale: Any) -> Values:
+        return [(natural[0] - centre) / scale, *natural[1:]] if self.has_constant else natural
 
     def mean_square(self, point: list[Jet]) -> Jet:
         """Of standardised returns around mu."""

@@ -12,6 +12,7 @@ import numpy as np
 from riskengine.arrays import Floats
 
 Constraint = tuple[list[float], float]  # (a, b) for a.x >= b
+Values = list[Any]  # one for each parameter: all numbers, all jets, or all arrays of [window]
 
 
 class Part(ABC):
@@ -38,13 +39,13 @@ class Part(ABC):
         return len(self.starts[0])
 
     @abstractmethod
-    def natural(self, point: Floats, centre: Floats, scale: Floats) -> Floats:
-        """Must be analytic: it is differentiated by a complex step. Centre and scale are [window, 1]."""
+    def natural(self, point: Values, centre: Any, scale: Any) -> Values:
+        """Must be analytic: it is differentiated by a complex step."""
 
     @abstractmethod
-    def point(self, natural: Floats, centre: Floats, scale: Floats) -> Floats: ...
+    def point(self, natural: Values, centre: Any, scale: Any) -> Values: ...
 
-    def from_search(self, found: list[Any]) -> list[Any]:
+    def from_search(self, found: Values) -> Values:
         """The point at these coordinates of the search, in which `starts` and `constraints` are given."""
         return found
 

@@ -10,7 +10,7 @@ import numpy as np
 from riskengine.arrays import Floats
 from riskengine.models.garch.parts.errors import Errors
 from riskengine.models.garch.parts.mean import Mean
-from riskengine.models.garch.parts.part import Part
+from riskengine.models.garch.parts.part import Part, Values
 from riskengine.models.garch.parts.variance import Integrated, Variance
 
 MAX_CORE_SIZE = 14
@@ -54,6 +54,11 @@ class Specification:
         return not self.mean.states and not isinstance(self.variance, Integrated)
 
     @cached_property
+    def has_kinks(self) -> bool:
+        """Under EGARCH, |z| bends the likelihood sharply wherever mu equals one of the returns."""
+        return self.variance.is_logarithmic and self.mean.has_constant
+
+    @cached_property
     def starts(self) -> Floats:
         """Each part's starts, with the other parts at their first."""
         return self._combined([part.starts for part in self.parts])
@@ -92,26 +97,49 @@ class Specification:
         """A list of jets, or an array of [window, parameter], by part."""
         return [point[columns] if isinstance(point, list) else point[:, columns] for columns in self._free]
 
-    def from_search(self, found: list[Any]) -> list[Any]:
-        """From a list of jets, or of columns."""
-        return [
-            each
-            for part, mine in zip(self.parts, self._free, strict=True)
-            for each in part.from_search(found[mine])
-        ]
+    def from_search(self, found: Values) -> Values:
+        values = []
+        for part, mine in zip(self.parts, self._free, strict=True):
+            values += part.from_search(found[mine])
+        return values
+
+    def points(self, found: Floats) -> Floats:
+        """`from_search` for [window, coordinate]."""
+        return _table(self.from_search(_columns(found)))
 
     def natural(self, point: Floats, centre: Floats, scale: Floats) -> Floats:
-        by_part = zip(self.parts, self._free, strict=True)
-        return np.concatenate([part.natural(point[:, mine], centre, scale) for part, mine in by_part], 1)
+        """Centre and scale are [window, 1]."""
+        given, units, values = _columns(point), _units(centre, scale), []
+        for part, mine in zip(self.parts, self._free, strict=True):
+            values += part.natural(given[mine], *units)
+        return _table(values)
 
     def point(self, natural: Floats, centre: Floats, scale: Floats) -> Floats:
-        by_part = zip(self.parts, self._named, strict=True)
-        return np.concatenate([part.point(natural[:, mine], centre, scale) for part, mine in by_part], 1)
+        given, units, values = _columns(natural), _units(centre, scale), []
+        for part, mine in zip(self.parts, self._named, strict=True):
+            values += part.point(given[mine], *units)
+        return _table(values)
 
     def jacobian(self, point: Floats, centre: Floats, scale: Floats) -> Floats:
         """Of the natural parameters in the free ones, as [window, natural, free]."""
-        steps = [self.natural(point + 1e-30j * unit, centre, scale).imag * 1e30 for unit in np.eye(self.size)]
-        return np.stack(steps, axis=-1)
+        count, size = point.shape
+        stepped = (point[:, None] + 1e-30j * np.eye(size)).reshape(-1, size)
+        moved = self.natural(stepped, centre.repeat(size, axis=0), scale.repeat(size, axis=0))
+        return (moved.imag * 1e30).reshape(count, size, len(self.names)).transpose(0, 2, 1).copy()
+
+
+def _columns(table: Floats) -> Values:
+    """Those of a single window are plain numbers, on which arithmetic is many times as fast as on arrays."""
+    return table.tolist()[0] if len(table) == 1 else list(table.T)
+
+
+def _units(centre: Floats, scale: Floats) -> Values:
+    """NumPy's own numbers, since a scale may be zero."""
+    return [centre[0, 0], scale[0, 0]] if len(scale) == 1 else [centre[:, 0], scale[:, 0]]
+
+
+def _table(columns: Values) -> Floats:
+    return np.column_stack(columns) if isinstance(columns[0], np.ndarray) else np.array([columns])
 
 
 def _slices(sizes: list[int]) -> list[slice]:

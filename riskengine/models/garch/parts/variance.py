@@ -7,14 +7,23 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from riskengine.arrays import Floats
-from riskengine.models.core.jets import Jet
-from riskengine.models.garch.parts.part import Constraint, Part, has_stable_roots, lagged, padded, recurse
+from riskengine.models.core.jets import Jet, compose
+from riskengine.models.garch.parts.part import (
+    Constraint,
+    Part,
+    Values,
+    has_stable_roots,
+    lagged,
+    padded,
+    recurse,
+)
 
 MEAN_ABS_NORMAL = math.sqrt(2 / math.pi)
 MIN_OMEGA = 1e-8
@@ -34,18 +43,18 @@ class Variance(Part):
     p: int
     q: int
 
-    @property
+    @cached_property
     def states(self) -> int:
         return max(self.p, self.q)
 
     def variance(self, level: Jet) -> Jet:
         return level
 
-    def standardise(self, residual: Jet, level: Jet) -> tuple[Jet, Jet, Jet]:
+    def standardise(self, residual: Jet, level: Jet, state: list[Jet]) -> tuple[Jet, Jet, Jet]:
         """z, z^2 and ln h. Unless the level is a logarithm, the kernel adds the value of ln h itself."""
         return residual * level.reciprocal().sqrt(), residual.square() / level, level.log_slopes()
 
-    def carried(self, point: list[Jet], residual: Jet, level: Jet) -> Jet | None:
+    def carried(self, point: list[Jet], state: list[Jet], residual: Jet) -> Jet | None:
         """How much of an error in today's level is left in tomorrow's, if that can exceed 1."""
         return None
 
@@ -91,7 +100,7 @@ class Quadratic(Variance):
         gammas = lagged("gamma", self.p * self.asymmetric)
         return ("omega", *lagged("alpha", self.p), *gammas, *lagged("beta", self.q))
 
-    def from_search(self, found: list[Any]) -> list[Any]:
+    def from_search(self, found: Values) -> Values:
         """The search is over omega, alpha and gamma divided by 1 - beta, and over the root of 1 - beta.
 
         The variance is linear in the first three, which saves Newton a third of its steps.
@@ -137,11 +146,11 @@ class Quadratic(Variance):
             rows += self.within(root, MIN_DECAY**0.5, 1.0) if index == root else [(weights.tolist(), 0.0)]
         return rows + ([((-units[root + 1 :].sum(axis=0)).tolist(), -1.0)] if self.q > 1 else [])
 
-    def natural(self, point: Floats, centre: Floats, scale: Floats) -> Floats:
-        return np.concatenate([point[:, :1] * (scale * scale), point[:, 1:]], 1)
+    def natural(self, point: Values, centre: Any, scale: Any) -> Values:
+        return [point[0] * (scale * scale), *point[1:]]
 
-    def point(self, natural: Floats, centre: Floats, scale: Floats) -> Floats:
-        return np.concatenate([natural[:, :1] / (scale * scale), natural[:, 1:]], 1)
+    def point(self, natural: Values, centre: Any, scale: Any) -> Values:
+        return [natural[0] / (scale * scale), *natural[1:]]
 
     def _push(self, point: list[Jet], state: list[Jet], square: Jet, fall: Jet, level: Jet) -> list[Jet]:
         alphas, gammas, betas = self._divide(point[1:], self.asymmetric)
@@ -163,7 +172,7 @@ class Quadratic(Variance):
         return self._push(point, state, residual.square(), residual.if_negative(1, 0), state[0])
 
     def persistence(self, point: Floats) -> Floats:
-        return (point * self._weights).sum(axis=1)
+        return np.vecdot(point, self._weights)
 
     def project(self, point: Floats, state: Floats, days: int, z: Floats | None, falls: Any) -> Floats:
         """A future e^2 is h, and the share `falls` of it is from falls."""
@@ -203,11 +212,11 @@ class Integrated(Variance):
     def constraints(self) -> list[Constraint]:
         return self.within(self.size - 1, 0.0, 0.999) + (self.within(0, MIN_OMEGA) if self.has_omega else [])
 
-    def natural(self, point: Floats, centre: Floats, scale: Floats) -> Floats:
-        return np.concatenate([point[:, :-1] * (scale * scale), point[:, -1:], 1 - point[:, -1:]], 1)
+    def natural(self, point: Values, centre: Any, scale: Any) -> Values:
+        return [*(omega * (scale * scale) for omega in point[:-1]), point[-1], 1 - point[-1]]
 
-    def point(self, natural: Floats, centre: Floats, scale: Floats) -> Floats:
-        return np.concatenate([natural[:, :-2] / (scale * scale), natural[:, -2:-1]], 1)
+    def point(self, natural: Values, centre: Any, scale: Any) -> Values:
+        return [*(omega / (scale * scale) for omega in natural[:-2]), natural[-2]]
 
     def initial(self, point: list[Jet], mean_square: Jet) -> list[Jet]:
         return [sum(point[:-1], mean_square)]
@@ -226,7 +235,8 @@ class Integrated(Variance):
 class Exponential(Variance):
     """ln h[t] = omega + sum (alpha_i (|z[t-i]| - sqrt(2 / pi)) + gamma_i z[t-i]) + sum beta_j ln h[t-j].
 
-    Before the first day the news is zero.
+    Before the first day the news is zero. In a kernel, the state ends with the plain value of 1 / sqrt(h).
+    That exponential is slow, and if it is begun a day early, it runs alongside the work on the derivatives.
     """
 
     is_logarithmic = True
@@ -249,53 +259,60 @@ class Exponential(Variance):
 
     @property
     def more_starts(self) -> list[list[float]]:
-        return [self._start(0.03, 0.03, 0.1), self._start(0.03, 0.03, 0.97), self._start(0.4, -0.07, 0.9)]
+        return [
+            self._start(*each)
+            for each in ((0.03, 0.03, 0.1), (0.03, 0.03, 0.97), (0.4, -0.07, 0.9), (0.8, 0, 0.3))
+        ]
 
     @property
     def constraints(self) -> list[Constraint]:
         return [row for lag in range(self.q) for row in self.within(self.size - 1 - lag, 0.0, 1.0)]
 
-    def _shift(self, values: Floats, scale: Floats) -> Floats:
-        return 2 * np.log(scale) * (1 - values[:, self.size - self.q :].sum(axis=1, keepdims=True))
+    def _shift(self, values: Values, scale: Any) -> Any:
+        return 2 * np.log(scale) * (1 - sum(values[self.size - self.q :]))
 
-    def natural(self, point: Floats, centre: Floats, scale: Floats) -> Floats:
-        return np.concatenate([point[:, :1] + self._shift(point, scale), point[:, 1:]], 1)
+    def natural(self, point: Values, centre: Any, scale: Any) -> Values:
+        return [point[0] + self._shift(point, scale), *point[1:]]
 
-    def point(self, natural: Floats, centre: Floats, scale: Floats) -> Floats:
-        return np.concatenate([natural[:, :1] - self._shift(natural, scale), natural[:, 1:]], 1)
+    def point(self, natural: Values, centre: Any, scale: Any) -> Values:
+        return [natural[0] - self._shift(natural, scale), *natural[1:]]
 
     def variance(self, level: Jet) -> Jet:
         return level.exp()
 
-    def standardise(self, residual: Jet, level: Jet) -> tuple[Jet, Jet, Jet]:
-        z = residual * (-0.5 * level).exp()
+    def standardise(self, residual: Jet, level: Jet, state: list[Jet]) -> tuple[Jet, Jet, Jet]:
+        inverse = state[-1].value
+        z = residual * level.through(inverse, -0.5 * inverse, 0.25 * inverse)
         return z, z.square(), level
 
-    def _push(self, point: list[Jet], state: list[Jet], z: Jet | None, level: Jet) -> list[Jet]:
-        alphas, gammas, betas = self._divide(point[1:], True)
-        ahead = [*state[1:], Jet(0.0)]
+    def _push(self, point: list[Jet], state: list[Jet], residual: Jet) -> list[Jet]:
+        def effect(level: Jet, residual: Jet, alpha: Jet, gamma: Jet, beta: Jet) -> Jet:
+            news = (alpha * residual.if_negative(-1, 1) + gamma) * residual
+            return beta * level - alpha * MEAN_ABS_NORMAL + self.standardise(news, level, state)[0]
+
+        ahead = [*state[1:-1], Jet(0.0)]
         ahead[0] += point[0]
-        for lag, beta in enumerate(betas):
-            ahead[lag] += beta * level
-        for lag, (alpha, gamma) in enumerate(zip(alphas, gammas, strict=True)):
-            if z is not None:
-                ahead[lag] = ahead[lag] - alpha * MEAN_ABS_NORMAL + (alpha * z.if_negative(-1, 1) + gamma) * z
+        for lag, weights in enumerate(zip_longest(*self._divide(point[1:], True), fillvalue=Jet(0.0))):
+            ahead[lag] = compose(effect, state[0], residual, *weights, onto=ahead[lag])
         return ahead
 
     def initial(self, point: list[Jet], mean_square: Jet) -> list[Jet]:
-        state = [Jet(0.0)] * self.states
-        for _ in range(self.states):
-            state = self._push(point, state, None, mean_square.log())
-        return state
+        betas = self._divide(point[1:], True)[2]
+        state = [sum(betas[lag:], Jet(0.0)) * mean_square.log() for lag in range(self.states)]
+        state[0] += point[0]
+        return [*state, Jet((-0.5 * state[0]).exp().value)]
 
     def step(self, point: list[Jet], state: list[Jet], residual: Jet) -> list[Jet]:
-        return self._push(point, state, self.standardise(residual, state[0])[0], state[0])
+        tomorrow = self._push(
+            [Jet(each.value) for each in point], [Jet(each.value) for each in state], Jet(residual.value)
+        )[0]
+        inverse = (-0.5 * tomorrow).exp()
+        return [*self._push(point, state, residual), inverse]
 
-    def carried(self, point: list[Jet], residual: Jet, level: Jet) -> Jet:
+    def carried(self, point: list[Jet], state: list[Jet], residual: Jet) -> Jet:
         """|beta - (alpha |z| + gamma z) / 2|: exact for order 1, and with the lags added up otherwise."""
         alpha, gamma, beta = (sum(each, Jet(0.0)) for each in self._divide(point[1:], True))
-        z = self.standardise(residual, level)[0]
-        carried = beta - 0.5 * (alpha * z.if_negative(-1, 1) + gamma) * z
+        carried = beta - 0.5 * (alpha * residual.if_negative(-1, 1) + gamma) * residual * state[-1]
         return carried * carried.if_negative(-1, 1)
 
     def persistence(self, point: Floats) -> Floats:
