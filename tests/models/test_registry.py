@@ -86,7 +86,10 @@ def test_a_mistake_is_named_with_its_remedy(table, message):
     ("module", "heavy"),
     [
         ("riskengine", {"numpy", "pydantic"}),
-        ("riskengine.models.registry", {"arch", "numba", "pandas", "scipy.optimize", "scipy.stats"}),
+        (
+            "riskengine.models.registry",
+            {"arch", "numba", "pandas", "scipy.optimize", "scipy.special", "scipy.stats"},
+        ),
     ],
 )
 def test_importing_loads_nothing_heavy(module, heavy):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import gammaln, ndtri, stdtr, stdtrit
+import scipy
 
 from riskengine.arrays import Floats
 from riskengine.models.core.jets import Jet
@@ -63,7 +63,7 @@ class Normal(Errors):
         return -z_squared - math.log(2 * math.pi)
 
     def lower_tail(self, point: Floats, probability: Floats) -> tuple[Floats, Floats]:
-        quantile = ndtri(probability) + np.zeros((len(point), 1))
+        quantile = scipy.special.ndtri(probability) + np.zeros((len(point), 1))
         return quantile, -np.exp(-quantile * quantile / 2) / math.sqrt(2 * math.pi) / probability
 
 
@@ -124,8 +124,8 @@ class SkewStudent(Student):
         nu, skew = 1 / point[:, :1], np.abs(point[:, 1:])
         a = 4 * skew * _student_tail(nu, np.array([0.5]))[1]
         edge = a / (1 + skew)
-        mass = stdtr(nu, edge * np.sqrt(nu / (nu - 2)))
-        moment = stdtr(nu - 2, edge) - edge * _student_tail(nu, mass)[1] + edge * edge * mass
+        mass = scipy.special.stdtr(nu, edge * np.sqrt(nu / (nu - 2)))
+        moment = scipy.special.stdtr(nu - 2, edge) - edge * _student_tail(nu, mass)[1] + edge * edge * mass
         longer = (1 + skew) ** 3 * moment / (1 + 3 * skew * skew - a * a)
         return np.where(point[:, 1:] < 0, longer, 1 - longer)
 
@@ -147,8 +147,10 @@ def _log_peak(nu: Jet) -> Jet:
 
 def _student_tail(nu: Floats, probability: Floats) -> tuple[Floats, Floats]:
     """The quantile q of the t with unit variance, and the integral of z f(z) up to q."""
-    quantile = stdtrit(nu, probability) * np.sqrt((nu - 2) / nu)
-    peak = np.exp(gammaln((nu + 1) / 2) - gammaln(nu / 2)) / np.sqrt(np.pi * (nu - 2))
+    quantile = scipy.special.stdtrit(nu, probability) * np.sqrt((nu - 2) / nu)
+    peak = np.exp(scipy.special.gammaln((nu + 1) / 2) - scipy.special.gammaln(nu / 2)) / np.sqrt(
+        np.pi * (nu - 2)
+    )
     return quantile, -peak * (nu - 2) / (nu - 1) * (1 + quantile * quantile / (nu - 2)) ** ((1 - nu) / 2)
 
 

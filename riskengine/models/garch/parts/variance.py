@@ -11,7 +11,7 @@ from itertools import zip_longest
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import log_ndtr
+import scipy
 
 from riskengine.arrays import Floats
 from riskengine.models.core.jets import Jet, compose
@@ -361,4 +361,6 @@ class Exponential(Variance):
 def _normal_shocks(size: Floats, sign: Floats) -> Floats:
     """ln E exp(size |z| + sign z) for a normal z."""
     rise, fall = size + sign, size - sign
-    return np.logaddexp(rise * rise / 2 + log_ndtr(rise), fall * fall / 2 + log_ndtr(fall))
+    return np.logaddexp(
+        rise * rise / 2 + scipy.special.log_ndtr(rise), fall * fall / 2 + scipy.special.log_ndtr(fall)
+    )
