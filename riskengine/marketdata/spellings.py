@@ -15,7 +15,7 @@ TICKERS, PORTFOLIOS = ("ticker", "new_ticker", "underlying"), ("portfolio",)
 def names(tables: list[Table], columns: Sequence[str]) -> list[str]:
     """The distinct names under these columns, in the order in which they come."""
     found = (table.rows[name].dropna().unique() for table in tables for name in columns if name in table.rows)
-    return list(dict.fromkeys(name for each in found for name in each))
+    return list(dict.fromkeys(name for each in found for name in each.tolist()))
 
 
 def unified(tables: list[Table], tickers: Sequence[str] = (), portfolios: Sequence[str] = ()) -> list[Table]:

@@ -51,6 +51,9 @@ def ingest() -> None:
 
 @task(doc_md=task_docs.VALIDATE)
 def validate() -> None:
+    from riskengine.marketdata.checks import expectations
+
+    expectations.prepare()
     from riskengine.scheduling import tasks
 
     tasks.validate(Workspace.locate())

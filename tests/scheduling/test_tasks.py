@@ -239,7 +239,7 @@ def test_what_a_published_day_goes_without_is_told_once(desk, workspace, told):
 def test_a_file_that_grows_after_it_was_taken_is_taken_again(desk, workspace, monkeypatch):
     monkeypatch.setattr(inbox, "SETTLE_SECONDS", 0)
     # As when the writer is another user's process, or on another machine.
-    monkeypatch.setattr(inbox, "_open_for_writing", set)
+    monkeypatch.setattr(inbox, "_open_for_writing", lambda paths: set())
     with (workspace.inbox / "slow.csv").open("w") as stalled:
         print("date,ticker,close\n2024-03-04,PETR4,3", end="", file=stalled, flush=True)
         tasks.ingest(workspace, None)

@@ -1,3 +1,4 @@
+import datetime as dt
 from contextlib import closing
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from riskengine.store.db import binary
 from riskengine.store.db.database import Database
 from riskengine.store.inputs import closes as stored
+from riskengine.store.inputs import packed
 from tests.support.desk import closes
 
 TABLES = ("raw.prices", "core.closes", "core.prices")
@@ -82,3 +84,18 @@ def test_an_error_in_making_rows_is_not_hidden_by_the_driver(db):
 
     with pytest.raises(ValueError, match="could not convert"):
         db.write_arrays("pg_temp.cells", {"value": np.array(["one"])})
+
+
+def test_blocks_that_grow_day_by_day_hold_what_blocks_made_at_once_do(desk, db):
+    prices = closes(days=12, start="2021-06-25")  # a block begins on 2021-07-08
+    desk.load(prices[:6])
+    db.execute("DELETE FROM core.packed_prices WHERE asset_id = (SELECT min(asset_id) FROM core.assets)")
+    for start, stop in ((6, 7), (7, 8), (8, 10), (10, 12)):
+        desk.load(prices[start:stop])
+    query = "SELECT asset_id, block, md5(closes) FROM core.packed_prices ORDER BY 1, 2"
+    grown = db.rows(query)
+
+    packed.refresh(db, 99, {asset: dt.date.min for asset, _, _ in grown})
+
+    assert len(grown) == 4
+    assert grown == db.rows(query)

@@ -3,6 +3,7 @@
 import datetime as dt
 import functools
 import logging
+import os
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -106,7 +107,7 @@ def _finished(inbox: Path) -> dict[Path, State]:
         return {}
     youngest = time.time() - max(written for written, _ in states.values())
     time.sleep(min(max(SETTLE_SECONDS - youngest, 0), SETTLE_SECONDS))
-    being_written = _open_for_writing()
+    being_written = _open_for_writing({str(path.resolve()) for path in states})
     finished = {}
     for path in sorted(states, key=lambda path: (states[path][0], path)):
         if _state(path) == states[path] and str(path.resolve()) not in being_written:
@@ -124,14 +125,26 @@ def _state(path: Path) -> State | None:
     return stat.st_mtime, stat.st_size
 
 
-def _open_for_writing() -> set[str]:
-    """The files open for writing in the processes that we may see. A stalled writer leaves no other sign."""
-    return {
-        file.path
-        for process in psutil.process_iter(["open_files"])
-        for file in process.info["open_files"] or ()
-        if getattr(file, "mode", "r") != "r"
-    }
+def _open_for_writing(paths: set[str]) -> set[str]:
+    """Those that a process which we may see has open for writing. A stalled writer leaves no other sign."""
+    found = set()
+    for pid in psutil.pids():
+        with suppress(psutil.Error, OSError):
+            files = psutil.Process(pid).open_files() if _may_have_open(pid, paths) else []
+            found |= {file.path for file in files if getattr(file, "mode", "r") != "r"}
+    return found & paths
+
+
+def _may_have_open(pid: int, paths: set[str]) -> bool:
+    """Linux tells a file's name much more quickly than its mode."""
+    if not psutil.LINUX:
+        return True
+    with os.scandir(f"/proc/{pid}/fd") as links:
+        for link in links:
+            with suppress(OSError):
+                if os.readlink(link) in paths:  # noqa: PTH115
+                    return True
+    return False
 
 
 def _refuse(db: Database, path: Path, error: InputError, settings: Settings) -> None:

@@ -24,7 +24,8 @@ from riskengine.store.inputs import closes, earlier_checks, reviews
 from riskengine.store.inputs.changes import Change, Touched
 from riskengine.store.inputs.validated import Inputs
 
-ASSETS_AT_ONCE = 1000
+ASSETS_AT_ONCE = 1000  # or as many more as have CLOSES_AT_ONCE
+CLOSES_AT_ONCE = 1_500_000
 MOVES_KEPT = 50_000_000  # of 12 bytes each
 OLDEST_CHILD_CLOSE = dt.timedelta(7)  # that can still value a spin-off
 
@@ -32,13 +33,16 @@ Histories = dict[int, list[Segment]]
 _Moves = dict[dt.date, tuple[np.ndarray, Floats]]  # by day, the assets that have a log return, and those
 
 
-def revise(change: Change, settings: Settings, touched: Touched) -> None:
-    """Revise each touched asset from its date on, and those whose returns rest on its closes."""
+def revise(change: Change, settings: Settings, touched: Touched, last_new: dt.date = dt.date.min) -> None:
+    """Revise each touched asset from its date on, and those whose returns rest on its closes.
+
+    `last_new` is the latest date of the closes that this change has brought.
+    """
     if not touched:
         return
     inputs = Inputs(change.db, change.id)
     before = inputs.share_span()
-    for group, series, judged in _judge(inputs, settings, touched):
+    for group, series, judged in _judge(inputs, settings, touched, max([last_new, *(before or ())])):
         wanted = series.rows["is_wanted"]
         prices = {name: series.rows[name] for name in ("asset_id", "date", "file_id", "borrowed")}
         prices |= {
@@ -58,7 +62,7 @@ def list_would_quarantine(inputs: Inputs, settings: Settings) -> None:
     assets = everything(inputs)
     found = [
         finding
-        for _, _, judged in _judge(inputs, settings, assets)
+        for _, _, judged in _judge(inputs, settings, assets, dt.date.max)
         for finding in judged.findings
         if finding.check_name == plausibility.WOULD_QUARANTINE
     ]
@@ -84,7 +88,9 @@ def delivered(inputs: Inputs, asset: int, date: dt.date) -> tuple[float, float] 
     return None
 
 
-def _judge(inputs: Inputs, settings: Settings, touched: Touched) -> Iterator[tuple[Touched, Series, Judged]]:
+def _judge(
+    inputs: Inputs, settings: Settings, touched: Touched, last: dt.date
+) -> Iterator[tuple[Touched, Series, Judged]]:
     touched = dict(touched)
     for ex_date, parent, child in inputs.links("spin_off"):
         if child in touched:
@@ -100,8 +106,11 @@ def _judge(inputs: Inputs, settings: Settings, touched: Touched) -> Iterator[tup
     last_earlier_file, context = earlier_checks.last_file(inputs.db), plausibility.context(settings.checks)
     for calendar, ordered in _by_calendar(inputs, settings, first_dates).items():
         market = partial(_market_days, inputs, calendar, {})
-        for start in range(0, len(ordered), ASSETS_AT_ONCE):
-            group = {asset: first_dates[asset] for asset in ordered[start : start + ASSETS_AT_ONCE]}
+        since = min(first_dates[asset] for asset in ordered)
+        days = np.count_nonzero((calendar.days >= as_days(since)) & (calendar.days <= as_days(last)))
+        size = max(ASSETS_AT_ONCE, CLOSES_AT_ONCE // (context + int(days)))
+        for start in range(0, len(ordered), size):
+            group = {asset: first_dates[asset] for asset in ordered[start : start + size]}
             series = _series(inputs, group, histories, context, partial(_traded_close, inputs))
             judged = plausibility.judge(
                 series, settings.checks, calendar.days, tickers, market, last_earlier_file

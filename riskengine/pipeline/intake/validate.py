@@ -77,7 +77,7 @@ def run(db: Database, settings: Settings) -> int | None:
             accounts.revise(change, ids)
         if ids := [file.file_id for file in files if file.kind == "actions"]:
             keep_earliest(touched, change.revise_actions(ids).items())
-        prices.revise(change, settings, touched)
+        prices.revise(change, settings, touched, intake.last_close)
         quotes.revise(change, intake.series)
         invalidation.mark(change, settings, has_new_rules=is_again)
     return change.id
@@ -92,6 +92,7 @@ class _Intake:
     sorter: Sorter
     assets: dict[int, dt.date] = field(default_factory=dict)
     series: dict[int, dt.date] = field(default_factory=dict)
+    last_close: dt.date = dt.date.min  # of any share in these files
 
     def forget(self, tickers: Collection[str] | None) -> None:
         """Forget what was delivered of these tickers, or else of everything, to take it again."""
@@ -134,7 +135,7 @@ class _Intake:
 
     def _take_closes(self, file: raw.Received, rows: pd.DataFrame, today: dt.date) -> list[Finding]:
         names, groups = rows.ticker.fillna(""), defaultdict(list)
-        for ticker in names.unique():
+        for ticker in names.unique().tolist():
             groups[self.sorter.venue(ticker)].append(ticker)
         findings, set_aside, shares = [], [], []
         for venue, tickers in groups.items():
@@ -148,9 +149,10 @@ class _Intake:
             set_aside += screened.set_aside
             shares += tickers if venue.type == "share" else []
         usable = rows[~rows.row_no.isin(set_aside)]
-        self.change.add_assets(usable.ticker.unique())
+        self.change.add_assets(usable.ticker.unique().tolist())
         is_share = usable.ticker.isin(shares)
         if is_share.any():
+            self.last_close = max(self.last_close, usable.date[is_share].max().date())
             findings += _merge(self.change, file, usable[is_share], self.assets)
         others = usable[~is_share].rename(columns={"ticker": "name", "close": "value"}).assign(tenor="")
         return findings + quotes.merge(self.change, file, CLOSE, others, self.series)

@@ -144,7 +144,10 @@ class Change:
         """`prices` are sorted by asset and date."""
         later = "touched.asset_id = t.asset_id AND t.date >= first_date"
         standing = f"SELECT FROM core.prices t WHERE {later} AND superseded_by IS NULL LIMIT 1"
-        if self.db.rows(f"SELECT FROM {TOUCHED}, LATERAL ({standing}) found LIMIT 1", _bound(touched)):
+        is_new = not self.db.rows(
+            f"SELECT FROM {TOUCHED}, LATERAL ({standing}) found LIMIT 1", _bound(touched)
+        )
+        if not is_new:
             scope = f"t.date >= %(earliest)s AND EXISTS (SELECT FROM {TOUCHED} WHERE {later})"
             with self._revising(PRICES, scope, _bound(touched), self.assets):
                 self.db.write_arrays(DRAFT, prices)
@@ -159,7 +162,10 @@ class Change:
             self.db.execute(
                 "SELECT risk.analyze_table('core.prices', '{asset_id, date, added_by, superseded_by}')"
             )
-        packed.refresh(self.db, self.id, touched)
+        if not is_new:
+            packed.refresh(self.db, self.id, touched)
+        elif len(prices["date"]):
+            packed.extend(self.db, self.id, touched, prices["date"].max().item())
 
     def revise_quotes(self, touched: Touched, rows: Columns) -> None:
         scope = f"""t.key_id = ANY(%(assets)s::integer[]) AND t.date >= %(earliest)s AND EXISTS (

@@ -47,6 +47,27 @@ def refresh(db: Database, change_id: int, touched: Mapping[int, dt.date]) -> Non
     )
 
 
+def extend(db: Database, change_id: int, touched: Mapping[int, dt.date], last: dt.date) -> None:
+    """`refresh`, where this change only added closes, from each asset's date to `last`."""
+    first, extended = min(touched.values()), set()
+    if _block(first) == _block(last):
+        query = f"""
+            UPDATE core.packed_prices b SET change_id = %(change)s, closes = b.closes || added.closes
+            FROM (
+                SELECT asset_id, string_agg({ROW}, '' ORDER BY date) AS closes FROM core.prices p
+                WHERE date BETWEEN %(first)s AND %(last)s AND asset_id = ANY(%(assets)s::integer[])
+                  AND added_by = %(change)s AND superseded_by IS NULL
+                GROUP BY asset_id
+            ) added
+            WHERE b.asset_id = added.asset_id AND b.block = {_block(last)} AND b.change_id < %(change)s
+            RETURNING b.asset_id
+        """
+        values = {"change": change_id, "first": first, "last": last, "assets": list(touched)}
+        extended = set(db.column(query, values))
+    if rest := {asset: date for asset, date in touched.items() if asset not in extended}:
+        refresh(db, change_id, rest)
+
+
 def read(db: Database, change_id: int, assets: Sequence[int], first: dt.date, last: dt.date) -> Columns:
     """The closes from `first` to `last` after a change, and each asset's last one before them."""
     own = f"FROM core.prices p WHERE p.asset_id = wanted.asset_id AND {as_of(change_id, 'p')}"

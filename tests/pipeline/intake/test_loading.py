@@ -92,3 +92,11 @@ def test_the_settings_give_the_inbox_options_by_pattern(desk):
     desk.file(book(day, "other", BBBB4=1), "inbox/other.csv")
     desk.run(day)
     assert positions(desk) == [["other", "BBBB4", 1], ["x", "AAAA3", 3], ["y", "AAAA3", -3]]
+
+
+def test_only_a_file_that_is_open_for_writing_counts_as_being_written(tmp_path):
+    written, read, closed = (tmp_path.resolve() / name for name in ("written", "read", "closed"))
+    read.touch()
+    closed.touch()
+    with written.open("a"), read.open():
+        assert inbox._open_for_writing({str(written), str(read), str(closed)}) == {str(written)}

@@ -28,7 +28,7 @@ def parse(options: Iterable[str]) -> dict[str, str]:
 
 def find(chosen: Mapping[str, str], name: str, place: int) -> str | None:
     """The key of `chosen` that means this column: `#3` for the third, or else its header in any case."""
-    for wanted in (f"#{place + 1}", _folded(name)):
+    for wanted in (f"#{place + 1}", _folded(name)) if chosen else ():
         for key in chosen:
             if _folded(key) == wanted:
                 return key

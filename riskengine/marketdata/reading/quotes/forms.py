@@ -43,7 +43,7 @@ def read(grid: Grid, origin: Origin) -> tuple[Body, list[Table]] | None:
 
 def note_namesakes(closes: Table, origin: Origin) -> None:
     """Closes under a ticker such as USDBRL or CDI value nothing but that ticker, which may be a surprise."""
-    tickers = closes.rows.ticker.dropna().unique()
+    tickers = closes.rows.ticker.dropna().unique().tolist()
     if named := sorted(name for name in tickers if names.pair(name) or name in names.INDICES):
         origin.notes.append(
             f"{some(named)} is read as the ticker of a share; as a rate, it needs the columns date,pair,rate "

@@ -65,7 +65,8 @@ def may_name_currencies(body: Body, columns: list[Column]) -> bool:
 
 
 def _has_signs(body: Body, column: Column) -> bool:
-    return not column.told and bool(_SIGN.search("|".join(map(str, body.sample[:, column.place]))))
+    written = "|".join(map(str, body.sample[:, column.place]))
+    return not column.told and bool(written.strip("0123456789.,-|") and _SIGN.search(written))
 
 
 def note_currency(body: Body, stated: Cells) -> None:

@@ -126,6 +126,8 @@ _HEADERS_KEPT = 200_000  # each header of a wide file is looked at some fifty ti
 @lru_cache(maxsize=_HEADERS_KEPT)
 def plain(text: str) -> str:
     """Lower case, without accents or punctuation."""
+    if text.isascii() and text.isalnum():  # as most tickers are
+        return text.lower()
     letters = (c for c in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(c))
     return " ".join(re.findall(r"[^\W_]+", "".join(letters).replace("%", " pct ")))
 
