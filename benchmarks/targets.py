@@ -26,6 +26,7 @@ PARTS = [
     "correlations",
     "report",
     "scheduler",
+    "queries",
 ]
 
 

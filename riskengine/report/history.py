@@ -56,7 +56,8 @@ def load(day: Day, noted: Collection[str]) -> History:
             FROM reporting.{view}
             JOIN unnest(%(scopes)s::text[], %(names)s::text[]) WITH ORDINALITY AS n(scope, name, place)
                 USING (scope, name)
-            WHERE {date} BETWEEN %(first)s AND %(day)s AND model = ANY(%(models)s::text[]) AND {condition}
+            WHERE {date} BETWEEN %(first)s AND %(day)s AND {condition}
+              AND model = ANY(%(models)s::text[]) AND name = ANY(%(names)s::text[])
             """,
             day.values | _bound(names, models, days[0].item()),
         )

@@ -1,4 +1,4 @@
-CREATE OR REPLACE VIEW reporting.holdings AS
+CREATE OR REPLACE VIEW risk.holdings_rows AS
 SELECT h.day AS as_of_date, h.name AS portfolio, k.ticker, coalesce(p.type, 'share') AS type, p.quantity,
        NULLIF(p.price, 'NaN') AS price,
        NULLIF(coalesce(p.currency, btrim(convert_from(int4send(h.currency), 'UTF8'))), '') AS currency,
@@ -13,6 +13,7 @@ CROSS JOIN LATERAL unnest(
 ) AS p(asset_id, quantity, price, exposure, risk_share, filled_days, status, type, currency, fx_rate, market_value, lacks)
 JOIN core.assets k USING (asset_id)
 LEFT JOIN risk.statuses t ON t.status = p.status;
+CALL risk.show_newest_first('holdings');
 COMMENT ON VIEW reporting.holdings IS
     'What each portfolio owned at each close, after corporate actions. One row for each as_of_date, portfolio and ticker.';
 COMMENT ON COLUMN reporting.holdings.type IS 'The type of instrument.';

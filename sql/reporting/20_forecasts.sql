@@ -22,7 +22,7 @@ JOIN risk.cells c ON c.grid_id = f.grid_id AND c.is_reported
 LEFT JOIN risk.statuses t USING (status)
 LEFT JOIN risk.statuses own ON own.status = f.model_status;
 
-CREATE OR REPLACE VIEW reporting.var_daily AS
+CREATE OR REPLACE VIEW risk.var_daily_rows AS
 SELECT as_of_date, scope, name, side, model, is_official, confidence, horizon_days,
        var, es, exposure, var_amount, es_amount, relative_var, status, is_stale,
        var_std_error, es_std_error, var_lower, var_upper, ticker, portfolio, model_status,
@@ -37,6 +37,7 @@ SELECT as_of_date, scope, name, side, model, is_official, confidence, horizon_da
                     WHERE f.scope = 'portfolio' AND (n.name, n.day) = (f.name, f.as_of_date)) AS es_share_of_nav
 FROM risk.forecast_cells f
 WHERE superseded_by IS NULL;
+CALL risk.show_newest_first('var_daily');
 COMMENT ON VIEW reporting.var_daily IS
     'VaR and ES in their latest version. One row for each as_of_date, scope, name, side, model, confidence and horizon_days.';
 COMMENT ON COLUMN reporting.var_daily.estimated_share IS 'The share of a portfolio''s risk that is in positions whose history is largely filled; NULL for an asset.';
@@ -44,7 +45,7 @@ COMMENT ON COLUMN reporting.var_daily.var_share_of_nav IS 'var_amount over the N
 COMMENT ON COLUMN reporting.var_daily.es_share_of_nav IS 'es_amount over the same NAV.';
 COMMENT ON COLUMN reporting.var_daily.status_detail IS 'A portfolio''s positions that have something amiss, also where they weigh too little to set its status.';
 
-CREATE OR REPLACE VIEW reporting.var_history AS
+CREATE OR REPLACE VIEW risk.var_history_rows AS
 SELECT f.as_of_date, f.scope, f.name, f.side, f.model, f.is_official, f.confidence, f.horizon_days,
        f.var, f.es, f.exposure, f.var_amount, f.es_amount, f.relative_var, f.status,
        m.version AS model_version, f.added_by AS run_id, added.published_at,
@@ -61,10 +62,11 @@ LEFT JOIN risk.runs added ON added.run_id = f.added_by
 LEFT JOIN risk.runs superseding ON superseding.run_id = f.superseded_by
 LEFT JOIN risk.forecasts earlier
     ON (earlier.series_id, earlier.day, earlier.superseded_by) = (f.series_id, f.as_of_date, f.added_by);
+CALL risk.show_newest_first('var_history');
 COMMENT ON VIEW reporting.var_history IS
     'var_daily in every version that was ever published. Its key is that of var_daily plus run_id.';
 
-CREATE OR REPLACE VIEW reporting.model_fits AS
+CREATE OR REPLACE VIEW risk.model_fits_rows AS
 SELECT f.day AS as_of_date, f.scope, f.name, f.model, p.parameter,
        NULLIF(f.estimates[p.place], 'NaN') AS estimate,
        NULLIF(f.std_errors[p.place], 'NaN') AS std_error,
@@ -92,13 +94,14 @@ JOIN (
     SELECT model_version_id, parameter, place::integer
     FROM risk.model_versions, unnest(parameters) WITH ORDINALITY AS named(parameter, place)
 ) p USING (model_version_id);
+CALL risk.show_newest_first('model_fits');
 COMMENT ON VIEW reporting.model_fits IS
     'The estimates behind each fitted forecast, for decimal returns. One row for each as_of_date, scope, name, model and parameter.';
 COMMENT ON COLUMN reporting.model_fits.observations IS 'Returns in the window of the fit.';
 COMMENT ON COLUMN reporting.model_fits.engine IS
     'What made the fit: arch or core for a volatility; full_likelihood or composite_likelihood for a correlation; metropolis for a posterior, whose estimate and std_error are its mean and deviation.';
 
-CREATE OR REPLACE VIEW reporting.correlations AS
+CREATE OR REPLACE VIEW risk.correlations_rows AS
 SELECT c.day AS as_of_date, c.scope, c.name, c.model,
        coalesce(a.ticker, pair.factor_a) AS ticker_a, coalesce(b.ticker, pair.factor_b) AS ticker_b,
        NULLIF(pair.correlation, 'NaN')::numeric::double precision AS correlation,
@@ -116,6 +119,7 @@ CROSS JOIN LATERAL (
 ) pair
 LEFT JOIN core.assets a ON a.asset_id = pair.asset_a
 LEFT JOIN core.assets b ON b.asset_id = pair.asset_b;
+CALL risk.show_newest_first('correlations');
 COMMENT ON VIEW reporting.correlations IS
     'Next-day correlations within each portfolio. One row for each as_of_date, name, model and pair of risk factors: shares, and others such as USDBRL or BRL 5Y.';
 
@@ -126,12 +130,13 @@ COMMENT ON VIEW reporting.mean_correlations IS
     'How much the holdings of each portfolio move together. One row for each as_of_date, portfolio and model.';
 COMMENT ON COLUMN reporting.mean_correlations.mean_correlation IS 'The plain mean of the next-day correlations of all pairs of holdings; NULL with fewer than two that move.';
 
-CREATE OR REPLACE VIEW reporting.volatility AS
+CREATE OR REPLACE VIEW risk.volatility_rows AS
 SELECT f.day AS as_of_date, f.scope, f.name, f.model, f.volatility AS daily_volatility,
        f.volatility * sqrt(252) AS annual_volatility,
        f.ticker, f.portfolio, f.is_stale
 FROM risk.current_fits f
 WHERE f.volatility <> 'NaN';
+CALL risk.show_newest_first('volatility');
 COMMENT ON VIEW reporting.volatility IS
     'The next-day volatility under each sound GARCH or DCC fit; for blend, fhs and evt, that of the fitted filter. One row for each as_of_date, scope, name and model.';
 COMMENT ON COLUMN reporting.volatility.daily_volatility IS 'The standard deviation of the next day''s return, as a fraction of exposure.';

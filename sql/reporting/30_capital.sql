@@ -15,7 +15,7 @@ SELECT series_id, day, exposure, var, var_from, var_to, es, es_from, es_to, sear
 FROM risk.stressed x
 WHERE superseded_by IS NULL;
 
-CREATE OR REPLACE VIEW reporting.stressed_daily AS
+CREATE OR REPLACE VIEW risk.stressed_daily_rows AS
 SELECT x.day AS as_of_date, s.scope, s.name, s.side, x.exposure,
        x.var AS stressed_var, x.var * x.exposure AS stressed_var_amount, x.var_from AS var_window_start,
        x.var_to AS var_window_end,
@@ -26,6 +26,7 @@ SELECT x.day AS as_of_date, s.scope, s.name, s.side, x.exposure,
        x.status_detail
 FROM risk.standing_stressed x
 JOIN risk.keyed_series s USING (series_id);
+CALL risk.show_newest_first('stressed_daily');
 COMMENT ON VIEW reporting.stressed_daily IS
     'The position of each day over the worst year known by then, for basel_2_5 and frtb_es. One row for each as_of_date, scope, name and side.';
 COMMENT ON COLUMN reporting.stressed_daily.stressed_var IS 'Ten-day 99% historical VaR in its worst year, as a fraction of exposure.';
@@ -39,7 +40,7 @@ COMMENT ON COLUMN reporting.stressed_daily.es_window_end IS 'The last day of the
 COMMENT ON COLUMN reporting.stressed_daily.searched_from IS 'The first return that was searched, or if later, the first day on which half of the book''s risk has a history. Any crisis before it is missed.';
 COMMENT ON COLUMN reporting.stressed_daily.status_detail IS 'Says so if the history does not reach back to 2007, or to capital.stress_since, so that a crisis may be missed; otherwise NULL.';
 
-CREATE OR REPLACE VIEW reporting.capital_daily AS
+CREATE OR REPLACE VIEW risk.capital_daily_rows AS
 SELECT c.day AS as_of_date, c.scope, c.name, c.side, c.model, c.is_official, r.rule,
        c.multiplier[r.place] AS multiplier,
        NULLIF(c.capital[r.place], 'NaN') AS capital,
@@ -79,6 +80,7 @@ SELECT c.day, c.scope, c.name, c.side, c.model, true, 'frtb_sa', NULL,
        c.ticker, c.portfolio, 'leaves out ' || NULLIF(array_to_string(c.left_out, ', '), ''), NULL
 FROM risk.current_standardised c
 LEFT JOIN risk.statuses t USING (status);
+CALL risk.show_newest_first('capital_daily');
 COMMENT ON VIEW reporting.capital_daily IS
     'Capital in its latest version. One row for each as_of_date, scope, name, side, model, rule and multiplier. frtb_sa has a row only for a portfolio''s official model, without a multiplier or a VaR.';
 COMMENT ON COLUMN reporting.capital_daily.risk_weighted_assets IS '12.5 times capital_amount.';

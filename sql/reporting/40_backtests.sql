@@ -5,7 +5,7 @@ SELECT f.series_id, t.day, f.is_official, CASE WHEN f.day = t.day THEN NULLIF(f.
 FROM risk.trading_days t
 JOIN risk.forecasts f ON f.day = (SELECT max(day) FROM risk.days WHERE day <= t.day) AND f.superseded_by IS NULL;
 
-CREATE OR REPLACE VIEW reporting.var_backtest AS
+CREATE OR REPLACE VIEW risk.var_backtest_rows AS
 SELECT b.as_of_date, b.day AS outcome_date, b.scope, b.name, b.side, b.model, c.confidence,
        NULLIF(b.var[c.level], 'NaN') AS var,
        NULLIF(b.loss, 'NaN') AS loss,
@@ -23,12 +23,13 @@ LEFT JOIN LATERAL (
     FROM risk.forecasts_in_force WHERE (series_id, day) = (b.series_id, b.as_of_date)
 ) f ON true
 WHERE b.verdict[c.level] >= 0;
+CALL risk.show_newest_first('var_backtest', 'outcome_date');
 COMMENT ON VIEW reporting.var_backtest IS
     'Each one-day VaR and ES, as first published, against the loss that followed. One row for each as_of_date, scope, name, side, model and confidence; 99% is always there, because capital depends on it.';
 COMMENT ON COLUMN reporting.var_backtest.exposure IS 'That of as_of_date in its latest version; 1 for an asset. Every amount is a fraction times this.';
 COMMENT ON COLUMN reporting.var_backtest.loss_amount IS 'loss in money. A gain is negative.';
 
-CREATE OR REPLACE VIEW reporting.capital_backtest AS
+CREATE OR REPLACE VIEW risk.capital_backtest_rows AS
 SELECT b.as_of_date, b.day AS outcome_date, b.scope, b.name, b.side, b.model, r.rule,
        b.multiplier[r.place] AS multiplier,
        b.capital[r.place] AS capital,
@@ -45,24 +46,26 @@ LEFT JOIN LATERAL (
     FROM risk.forecasts_in_force WHERE (series_id, day) = (b.series_id, b.as_of_date)
 ) f ON true
 WHERE b.capital[r.place] <> 'NaN';
+CALL risk.show_newest_first('capital_backtest', 'outcome_date');
 COMMENT ON VIEW reporting.capital_backtest IS
     'Each capital figure, as first published, against the loss over the next ten trading days. One row for each as_of_date, scope, name, side, model, rule and multiplier.';
 COMMENT ON COLUMN reporting.capital_backtest.exposure IS 'That of as_of_date in its latest version; 1 for an asset. Every amount is a fraction times this.';
 COMMENT ON COLUMN reporting.capital_backtest.loss_amount IS 'loss in money. A gain is negative.';
 
-CREATE OR REPLACE VIEW reporting.backtest_exceptions AS
+CREATE OR REPLACE VIEW risk.backtest_exceptions_rows AS
 SELECT 'var'::text AS kind, as_of_date, outcome_date, scope, name, side, model, confidence,
        NULL::text AS rule, NULL::double precision AS multiplier, var AS forecast, loss, loss - var AS excess,
        ticker, portfolio, is_stale,
        is_official, exposure, var_amount AS forecast_amount, loss_amount, loss_amount - var_amount AS excess_amount
-FROM reporting.var_backtest
+FROM risk.var_backtest_rows
 WHERE is_exception
 UNION ALL
 SELECT 'capital', as_of_date, outcome_date, scope, name, side, model, NULL,
        rule, multiplier, capital, loss, loss - capital, ticker, portfolio, is_stale,
        is_official, exposure, capital_amount, loss_amount, loss_amount - capital_amount
-FROM reporting.capital_backtest
+FROM risk.capital_backtest_rows
 WHERE is_exception;
+CALL risk.show_newest_first('backtest_exceptions', 'outcome_date');
 COMMENT ON VIEW reporting.backtest_exceptions IS
     'The exceptions of var_backtest and capital_backtest, with how far the loss went past. One loss has a row for each model and each level or rule that it passed, so count only with is_official and one confidence or rule.';
 COMMENT ON COLUMN reporting.backtest_exceptions.kind IS 'var or capital: which backtest failed.';
@@ -70,7 +73,7 @@ COMMENT ON COLUMN reporting.backtest_exceptions.forecast_amount IS 'forecast in 
 COMMENT ON COLUMN reporting.backtest_exceptions.loss_amount IS 'loss in money.';
 COMMENT ON COLUMN reporting.backtest_exceptions.excess_amount IS 'excess in money.';
 
-CREATE OR REPLACE VIEW reporting.backtest_statistics AS
+CREATE OR REPLACE VIEW risk.backtest_statistics_rows AS
 SELECT b.day AS as_of_date, b.scope, b.name, b.side, b.model, c.confidence, c.sample,
        b.observations[c.place] AS observations,
        b.exceptions[c.place] AS exceptions,
@@ -128,6 +131,7 @@ CROSS JOIN LATERAL (
                 WHEN b.observations[c.year_975] = 250 THEN true END AS within_975
 ) frtb
 WHERE b.observations[c.place] > 0;
+CALL risk.show_newest_first('backtest_statistics');
 COMMENT ON VIEW reporting.backtest_statistics IS
     'Tests of one-day VaR on the outcomes known by each day. One row for each as_of_date, scope, name, side, model, confidence and sample.';
 COMMENT ON COLUMN reporting.backtest_statistics.as_of_date IS 'The last outcome date in the sample.';

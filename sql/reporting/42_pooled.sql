@@ -20,7 +20,7 @@ CREATE OR REPLACE VIEW reporting.pooled_capital_daily AS
 SELECT as_of_date, outcome_date, model, side, rule, CASE rule WHEN 'fixed' THEN multiplier END AS multiplier,
        count(*)::integer AS assets, count(*) FILTER (WHERE is_exception)::integer AS exceptions,
        avg(capital::numeric)::float8 AS mean_capital, bool_or(is_stale) AS is_stale
-FROM reporting.capital_backtest
+FROM risk.capital_backtest_rows
 WHERE scope = 'asset'
 GROUP BY 1, 2, 3, 4, 5, 6;
 COMMENT ON VIEW reporting.pooled_capital_daily IS

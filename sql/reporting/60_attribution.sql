@@ -1,4 +1,4 @@
-CREATE OR REPLACE VIEW reporting.var_attribution AS
+CREATE OR REPLACE VIEW risk.var_attribution_rows AS
 SELECT a.day AS as_of_date, a.name AS portfolio, a.model, a.confidence, a.horizon_days, k.ticker,
        CASE WHEN k.ticker IS NULL THEN a.positions + 1 - cardinality(a.assets) ELSE 1 END AS positions,
        NULLIF(p.market_value, 'NaN') AS market_value,
@@ -22,6 +22,7 @@ CROSS JOIN LATERAL unnest(
 ) AS p(asset_id, market_value, component_var, component_es, incremental_var, incremental_es, standalone_var, standalone_es, exposure)
 LEFT JOIN core.assets k USING (asset_id)
 LEFT JOIN risk.statuses t ON t.status = a.parts_status;
+CALL risk.show_newest_first('var_attribution');
 COMMENT ON VIEW reporting.var_attribution IS
     'The VaR and ES of the official model by position. One row for each as_of_date, portfolio and ticker. A position without risk, such as cash in the reporting currency, has none.';
 COMMENT ON COLUMN reporting.var_attribution.ticker IS 'The holding; NULL for those beyond attribution.max_positions, taken together.';

@@ -1,4 +1,4 @@
-CREATE OR REPLACE VIEW reporting.stress_results AS
+CREATE OR REPLACE VIEW risk.stress_results_rows AS
 SELECT x.day AS as_of_date, x.name AS portfolio, n.name AS scenario, n.kind, n.rank, dates.from_date, dates.to_date,
        NULLIF(x.exposure, 'NaN') AS exposure,
        CASE WHEN r.status < failed.status THEN NULLIF(r.loss, 'NaN') END AS loss,
@@ -31,6 +31,7 @@ CROSS JOIN LATERAL (
            date '1970-01-01' + NULLIF(x.searched_from, -2147483648) AS searched_from
 ) dates
 LEFT JOIN risk.statuses t ON t.status = r.status;
+CALL risk.show_newest_first('stress_results');
 COMMENT ON VIEW reporting.stress_results IS
     'What the book of each day would lose in each scenario. One row for each as_of_date, portfolio, scenario, kind and rank.';
 COMMENT ON COLUMN reporting.stress_results.scenario IS 'Its name in the settings, or worst_10d for the worst periods of ten days.';

@@ -1,4 +1,4 @@
--- max(as_of_date) of a view reads all of it. These look the day up, and read only its rows.
+-- These look the last published day up, and read only its rows.
 DO $$
 DECLARE
     latest text;

@@ -95,7 +95,7 @@ QUERIES = {
         SELECT day AS as_of_date, scope, name, array_agg(out.ticker ORDER BY out.ticker) AS tickers
         FROM risk.current_standardised s, unnest(left_out) AS out(ticker)
         WHERE day BETWEEN %(first)s AND %(last)s AND EXISTS (
-            SELECT FROM reporting.holdings h
+            SELECT FROM risk.holdings_rows h
             WHERE (h.as_of_date, h.portfolio, h.ticker) = (s.day, s.name, out.ticker) AND h.price IS NOT NULL
         )
         GROUP BY 1, 2, 3

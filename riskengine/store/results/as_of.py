@@ -60,7 +60,9 @@ class ResultsAsOf:
         with self.db.transaction():
             # A definition is then printed with the bare names that a WITH query can shadow.
             self.db.execute("SET LOCAL search_path = risk")
-            query = self._shadowed(f"reporting.{name}", instead)
+            # A large view shows the rows of another, but only on dates that were published.
+            rows = self.db.value("SELECT to_regclass(%s)", [f"risk.{name}_rows"])
+            query = self._shadowed(rows or f"reporting.{name}", instead)
             self.db.execute("SET LOCAL search_path TO DEFAULT")
         given = {f"rows_of_{table}": _json(rows) for table, rows in instead.items()}
         return self.db.frame(
