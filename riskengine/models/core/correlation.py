@@ -91,8 +91,6 @@ def add_products(kernel: int, z: Floats, roots: Floats, moments: Floats) -> None
             first, right = panel * PANEL, packed[panel * BLOCK * PANEL :]
             columns = min(PANEL, holdings - first)
             for top in range(first, holdings, TILE_ROWS):
-                for k in range(len(tile)):
-                    tile[k] = 0.0
                 call(kernel, count, packed[top // PANEL * BLOCK * PANEL + top % PANEL :], right, tile, tile)
                 for row in range(min(TILE_ROWS, holdings - top)):
                     for k in range(columns):

@@ -53,7 +53,7 @@ def _prefetch(builder: Any, pointer: Any) -> None:
 
 
 def _emit_tile(builder: Any, days: Any, left: Memory, right: Memory, sums: Memory, _: Memory) -> None:
-    """Add left' right to `sums`. All have rows of PANEL numbers, and of `left` the first TILE_ROWS count."""
+    """Put left' right in `sums`. All have rows of PANEL numbers, and of `left` the first TILE_ROWS count."""
     index, places = days.type, range(TILE_ROWS * TILE_VECTORS)
 
     def step(day: Any, state: Groups) -> Groups:
@@ -66,7 +66,7 @@ def _emit_tile(builder: Any, days: Any, left: Memory, right: Memory, sums: Memor
             terms += [Lanes(builder, spread) * factor for factor in factors]
         return [[Jet(total.value + term) for total, term in zip(state[0], terms, strict=True)]]
 
-    [totals] = lanes.scan(builder, days, [[Jet(sums.load(place)) for place in places]], step, WIDEST)
+    [totals] = lanes.scan(builder, days, [[Jet(0.0)] * len(places)], step, WIDEST)
     for place in places:
         sums.store(totals[place].value, place)
 
@@ -86,6 +86,30 @@ def _inverse_root(x: Jet) -> Jet:
     return x.through(root, slope, -1.5 * slope * inverse)
 
 
+def _rho(a: Lanes, sums: list[Jet], target: Lanes, scale: Lanes) -> Jet:
+    """q12 times `scale`, which is 1 / sqrt(q11 q22). By hand it takes two thirds of the steps of jets."""
+    values, slopes, curvatures = zip(
+        *((s.value, s.first.get(1, 0.0), s.second.get((1, 1), 0.0)) for s in sums), strict=True
+    )
+    q11, q22 = a * values[0] + 1.0, a * values[1] + 1.0
+    rho, half = (a * values[2] + target) * scale, 0.5 * scale * scale
+
+    def along(move: tuple[Any, ...]) -> tuple[Any, Any, Any]:
+        """For a move of Q: that of rho, and the sum and difference of those of ln q11 / 2 and ln q22 / 2."""
+        one = half * q22 * move[0]
+        both = half * q11 * move[1] + one
+        return scale * move[2] - rho * both, both, one + one - both
+
+    # A change in a moves Q along S. One in b moves it along a S', and bends it by a S''.
+    (in_a, sum_a, gap_a), (in_b, sum_b, gap_b) = along(values), along(slopes)
+    second = {
+        (0, 0): rho * gap_a * gap_a - (sum_a + sum_a) * in_a,
+        (0, 1): in_b + a * (rho * gap_a * gap_b - sum_a * in_b - sum_b * in_a),
+        (1, 1): a * (along(curvatures)[0] + a * (rho * gap_b * gap_b - (sum_b + sum_b) * in_b)),
+    }
+    return Jet(rho, {0: in_a, 1: a * in_b}, second)
+
+
 def _emit_pairs(
     size: int, builder: Any, days: Any, z: Memory, parameters: Memory, results: Memory, layout: Memory
 ) -> None:
@@ -97,38 +121,41 @@ def _emit_pairs(
     a, b, *shape = jets.variables([parameters.load(row) for row in range(size)])
     targets = (1.0, 1.0, parameters.load(size))
 
+    def slow_parts(sums: list[Jet]) -> list[Jet]:
+        """1 / sqrt(q11 q22) and 1 / (1 - rho^2). They are worked out a day ahead, so that nothing waits."""
+        q11, q22, q12 = (a.value * each.value + target for each, target in zip(sums, targets, strict=True))
+        product = q11 * q22
+        return [Jet(product.sqrt() * (1.0 / product)), Jet(product / (product - q12 * q12))]
+
     def step(day: Any, state: Groups) -> Groups:
-        sums, [rho], [total], determinants = state
-        today = builder.mul(day, stride)
+        sums, slow, [total], determinants = state
+        today, (scale, inverse) = builder.mul(day, stride), (each.value for each in slow)
         x, y = (Memory(builder, _element(z, at), WIDEST).load(0) for at in (today, builder.add(today, gap)))
         # In a large book the days lie too far apart for the processor to foresee the next.
         later = builder.add(today, builder.mul(stride, days.type(_DAYS_AHEAD)))
         for at in (later, builder.add(later, builder.add(gap, days.type(WIDEST - 1)))):
             _prefetch(builder, _element(z, at))
+        rho = _rho(a.value, sums, targets[2], scale)
         xx, yy, xy = news = x * x, y * y, x * y
-        # The next day's rho is worked out beside today's cost, so that neither waits for the other.
         sums = [b * each + Jet(new - target) for each, new, target in zip(sums, news, targets, strict=True)]
-        q11, q22, q12 = (a * each + Jet(target) for each, target in zip(sums, targets, strict=True))
 
         def cost(rho: Jet, *shape: Jet) -> Jet:
-            # Differentiated by hand, which takes half the steps.
-            r, inverse = rho.value, 1.0 / (1.0 - rho.value * rho.value)
-            half, lean = (0.5 * (xx + yy) - r * xy) * inverse, r * inverse
-            slope = (r * (half + half) - xy) * inverse
+            half, lean = (0.5 * (xx + yy) - rho.value * xy) * inverse, rho.value * inverse
+            slope = (rho.value * (half + half) - xy) * inverse
             half_distance = rho.through(half, slope, (half + half) * inverse + 4.0 * lean * slope)
-            half_log = rho.through(0.0, -lean, -((lean + lean) * lean + inverse))
+            half_log = rho.through(0.0, -lean, -((lean + lean) * lean + inverse))  # of 1 - rho^2
             return half_log + _cost(half_distance, Jet(2.0), *shape)
 
         return [
             sums,
-            [q12 * _inverse_root(q11 * q22)],
+            slow_parts(sums),
             [jets.compose(cost, rho, *shape, onto=total)],
             lanes.times(determinants, 1.0 - rho.value * rho.value),
         ]
 
-    *_, [total], determinants = lanes.scan(
-        builder, days, [[Jet(0.0)] * 3, [Jet(targets[2])], [Jet(0.0)], lanes.EMPTY_PRODUCT], step, WIDEST
-    )
+    at_rest = [Jet(1.0), Jet(1.0 / (1.0 - targets[2] * targets[2]))]
+    initial = [[Jet(0.0)] * 3, at_rest, [Jet(0.0)], lanes.EMPTY_PRODUCT]
+    *_, [total], determinants = lanes.scan(builder, days, initial, step, WIDEST)
     for row, value in enumerate(kernels.flattened(total + Jet(0.5 * lanes.log_of(determinants)), size)):
         results.store(value, row)
 

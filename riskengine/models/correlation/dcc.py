@@ -69,7 +69,7 @@ def fit_dcc(
     target, squares = _correlation(z)
     engine, peak = Engine.FULL_LIKELIHOOD, None
     a = b = math.nan
-    if holdings and np.isfinite(target).all():
+    if holdings and np.isfinite(target.diagonal()).all():
         firsts = np.flatnonzero(1 - np.abs(np.diagonal(target, 1)) > _SINGULAR)
         share = _composite_share(holdings, composite_above)
         if holdings > 1 and share < 1 and np.linalg.eigvalsh(target)[0] > _SINGULAR:
