@@ -51,7 +51,7 @@ def measure(folder):
     small, large = residuals()
     calls = {"riskengine": fit_dcc, "multigarch": multigarch_second_stage}
     pymgarch = {"pymgarch": lambda z: fit_stage2(z, ParamLayout(asymmetric=False, studentt=False))}
-    for cases, others, target in ((small, pymgarch, 1), (large, {}, 20)):
+    for cases, others, target in ((small, pymgarch, 1), (3 * large, {}, 20)):
         seconds, title = (
             mean_seconds(calls | others, cases),
             f"DCC's second stage on {cases[0].shape[1]} assets",
