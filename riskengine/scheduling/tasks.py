@@ -198,6 +198,7 @@ def publish(workspace: Workspace, run_id: int) -> None:
     from riskengine.pipeline.run import steps
 
     with _connect(workspace) as db:
+        _refuse_after_upgrade(db, run_id)
         steps.publish(db, run_id)
         summary = summaries.of_run(db, run_id)
         task_summaries.give(summary.headline, *(summary.attention or ["Nothing needs attention."]))
@@ -233,6 +234,15 @@ def abandon(workspace: Workspace, run_id: int, cause: str) -> None:
         runs.fail(db, run_id, cause)
 
 
+def _refuse_after_upgrade(db: Database, run_id: int) -> None:
+    """Its staging tables may have an older form, and one day must not mix two versions' methods."""
+    if runs.cut_by_upgrade(db, run_id):
+        raise InputError(
+            f"run {run_id} was planned before the database was upgraded or restored, and published nothing; "
+            "clear ingest with the tasks downstream, which plans it anew"
+        )
+
+
 def _job(db: Database, run: runs.Run) -> "Job":
     from riskengine.pipeline.job import Job
 
@@ -246,6 +256,7 @@ def _perform(
 
     with _connect(workspace) as db:
         db.execute(NOTICE_A_LOST_MACHINE)
+        _refuse_after_upgrade(db, run_id)
         steps.perform(db, run_id, step)
         # The lock keeps the staged rows from being dropped while they are counted.
         with db.transaction():

@@ -278,3 +278,18 @@ def test_a_run_cleared_after_a_newer_one_does_not_bring_back_its_settings(desk, 
     with pytest.raises(InputError, match="start a new run"):
         tasks.publish(workspace, old)
     assert desk.value("SELECT DISTINCT model FROM var_daily") == "hs"
+
+
+def test_a_run_that_an_upgrade_interrupts_is_planned_anew(desk, workspace):
+    desk.load(PRICES[:261])
+    old = tasks.plan_replay(workspace, DAYS[260], DAYS[260], "test")
+    stage(workspace, old)
+    with desk.connect() as db:
+        db.execute("UPDATE risk.migrations SET applied_at_utc = now() AT TIME ZONE 'UTC'")
+    for task in (tasks.capital, tasks.publish):
+        with pytest.raises(InputError, match="before the database was upgraded"):
+            task(workspace, old)
+    new = tasks.plan_daily(workspace, DAYS[260], "test")
+    stage(workspace, new)
+    tasks.publish(workspace, new)
+    assert list(desk.frame("SELECT state FROM runs ORDER BY run_id").state) == ["replaced", "published"]

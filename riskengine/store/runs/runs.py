@@ -140,6 +140,16 @@ def fail(db: Database, run_id: int, cause: str) -> None:
     )
 
 
+def cut_by_upgrade(db: Database, run_id: int) -> bool:
+    """Whether the run is unfinished, and was planned before the last migration."""
+    query = """
+        SELECT state IN ('running', 'failed')
+            AND started_at < (SELECT max(applied_at_utc) AT TIME ZONE 'UTC' FROM risk.migrations)
+        FROM risk.runs WHERE run_id = %s
+    """
+    return bool(db.value(query, [run_id]))
+
+
 def overtaken(db: Database, run: Run) -> bool:
     """Whether another run has published since this one was planned."""
     query = "SELECT max(published_at) > (SELECT started_at FROM risk.runs WHERE run_id = %s) FROM risk.runs"
