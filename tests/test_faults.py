@@ -8,6 +8,7 @@ import signal
 import socket
 import time
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -20,6 +21,7 @@ from riskengine.pipeline.run import steps
 from riskengine.store.db.database import Database
 from riskengine.store.runs import stage
 from riskengine.workspace import Workspace
+from tests.store.test_compaction import OF_PACKS, released, shown, unpacked_bytes
 from tests.support.desk import QUICK, Desk, assert_same_results, book, closes
 from tests.support.reader import NOTHING, polling
 
@@ -48,7 +50,7 @@ def watched(desk):
 
 def strike_after(patch, table, strike):
     """Strike once rows have gone into a table, before their transaction commits."""
-    write, publish = Database._copy, stage.publish
+    write, publish = Database.copy, stage.publish
 
     def copying(db, target, data):
         write(db, target, data)
@@ -61,7 +63,7 @@ def strike_after(patch, table, strike):
             strike(db)
         return added
 
-    patch.setattr(Database, "_copy", copying)
+    patch.setattr(Database, "copy", copying)
     patch.setattr(stage, "publish", publishing)
 
 
@@ -248,7 +250,7 @@ def no_space_for(desk, data, table):
 
 
 @pytest.mark.skipif(not Path("/dev/full").is_char_device(), reason="this system has no /dev/full")
-@pytest.mark.parametrize("table", ["raw.prices", "risk.capital"])
+@pytest.mark.parametrize("table", ["raw.prices", "risk.packed_capital"])
 def test_a_write_that_fails_for_lack_of_space_is_reported_and_made_good(
     own_server, own_desk, undisturbed, table
 ):
@@ -264,6 +266,47 @@ def test_a_write_that_fails_for_lack_of_space_is_reported_and_made_good(
         assert "Check free disk space" in message
         failures = desk.frame("SELECT failure FROM runs").failure
         # The inbox is read before a run is opened.
-        assert ["No space left" in failure for failure in failures] == [True] * (table == "risk.capital")
+        assert ["No space left" in failure for failure in failures] == [True] * (
+            table == "risk.packed_capital"
+        )
         desk.run()
     assert_same_results(desk.results(), undisturbed)
+
+
+def test_compacting_survives_kills_and_a_full_disk(own_server, own_desk):
+    desk = released(own_desk, "0020_firm")
+    with desk.connect() as db:
+        before = shown(db, OF_PACKS)
+
+    def assert_unchanged():
+        with desk.connect() as db:
+            assert shown(db, OF_PACKS) == before
+            return unpacked_bytes(db)
+
+    def die_after(statement):
+        """Once the statement has done its work, before its transaction commits."""
+        execute = Database.execute
+
+        def executing(db, text, *parameters):
+            count = execute(db, text, *parameters)
+            if str(text).startswith(statement):
+                os.kill(os.getpid(), signal.SIGKILL)
+            return count
+
+        Database.execute = executing
+        desk.attempt("compact")
+
+    sizes = [assert_unchanged()]
+    for statement in ("DELETE FROM risk.unpacked_fits", "TRUNCATE risk.unpacked_capital"):
+        process = child(partial(die_after, statement))
+        process.join(120)
+        assert process.exitcode == -signal.SIGKILL
+        sizes.append(assert_unchanged())
+    if Path("/dev/full").is_char_device():
+        with no_space_for(desk, own_server[1], "risk.packed_backtests"):
+            outcome = desk.attempt("compact")
+        assert (outcome.status, "No space left on device" in " ".join(outcome.err.split())) == (1, True)
+        sizes.append(assert_unchanged())
+    desk.do("compact")
+    assert assert_unchanged() == 0
+    assert sizes == sorted(set(sizes), reverse=True)

@@ -76,6 +76,7 @@ def status(home: Home = None) -> None:
     from riskengine.pipeline.session import connect
     from riskengine.queries.overview import of_inbox, of_workspace
     from riskengine.store.inputs import missing_inputs
+    from riskengine.store.packs import rows
 
     workspace, settings = open_workspace(home)
     # The servers come first, because they are most wanted when the database cannot be reached.
@@ -85,6 +86,8 @@ def status(home: Home = None) -> None:
         _show([*(_bi_lines(workspace, db) if serving else []), *of_workspace(db, settings)])
         _show(of_inbox(workspace))
         _show(delivery.channel_lines(db, settings))
+        if rows.with_unpacked(db):
+            _show([("Storage", "older results take more room than they need; run `riskengine compact`")])
         now = dt.datetime.now(dt.UTC)
         if (ending := TradingCalendar.of(settings).ending(now)) and not ending.has_come:
             _show([("Calendar", ending.message)])

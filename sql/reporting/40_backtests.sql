@@ -77,13 +77,13 @@ CREATE OR REPLACE VIEW risk.backtest_statistics_rows AS
 SELECT b.day AS as_of_date, b.scope, b.name, b.side, b.model, c.confidence, c.sample,
        b.observations[c.place] AS observations,
        b.exceptions[c.place] AS exceptions,
-       b.kupiec_lr[c.place] AS kupiec_lr,
-       b.kupiec_p_value[c.place] AS kupiec_p_value,
+       coalesce(b.kupiec_lr[c.place], tests.kupiec_lr) AS kupiec_lr,
+       coalesce(b.kupiec_p_value[c.place], tests.kupiec_p_value) AS kupiec_p_value,
        b.zone_names[b.zone[c.place] + 1] AS zone,
        k.fewest AS kupiec_min_exceptions, k.most AS kupiec_max_exceptions, k.power AS kupiec_power,
-       b.binomial_p_value[c.place] AS binomial_p_value,
+       coalesce(b.binomial_p_value[c.place], tests.binomial_p_value) AS binomial_p_value,
        NULLIF(b.independence_lr[c.place], 'NaN') AS independence_lr,
-       NULLIF(b.independence_p_value[c.place], 'NaN') AS independence_p_value,
+       NULLIF(coalesce(b.independence_p_value[c.place], tests.p_values[joint.last - 3]), 'NaN') AS independence_p_value,
        joint.lr AS conditional_coverage_lr,
        -- Postgres raises an error where exp underflows.
        CASE WHEN joint.lr > 1400 THEN 0 ELSE exp(-joint.lr / 2) END AS conditional_coverage_p_value,
@@ -104,10 +104,11 @@ SELECT b.day AS as_of_date, b.scope, b.name, b.side, b.model, c.confidence, c.sa
                 THEN 'FRTB limit: fewer than 250 days' END
        ), '') AS too_small_for,
        b.ticker, b.portfolio, b.follows_stale AS is_stale,
-       EXISTS (SELECT FROM risk.forecasts_in_force WHERE (series_id, day) = (b.series_id, b.day) AND is_official) AS is_official,
-       exact.kupiec AS kupiec_exact_p_value,
-       NULLIF(exact.independence, 'NaN') AS independence_exact_p_value,
-       NULLIF(exact.conditional_coverage, 'NaN') AS conditional_coverage_exact_p_value,
+       -- As EXISTS, Postgres may answer this by reading every forecast.
+       (SELECT count(*) > 0 FROM risk.forecasts_in_force WHERE (series_id, day) = (b.series_id, b.day) AND is_official) AS is_official,
+       coalesce(exact.kupiec, tests.p_values[joint.last - 2]) AS kupiec_exact_p_value,
+       NULLIF(coalesce(exact.independence, tests.p_values[joint.last - 1]), 'NaN') AS independence_exact_p_value,
+       NULLIF(coalesce(exact.conditional_coverage, tests.p_values[joint.last]), 'NaN') AS conditional_coverage_exact_p_value,
        (SELECT a.exceptions::integer FROM risk.actual_backtests a
         WHERE c.place = c.year_99 AND (a.series_id, a.day) = (b.series_id, b.day) AND a.superseded_by IS NULL) AS actual_exceptions
 FROM risk.current_backtests b
@@ -119,10 +120,16 @@ JOIN (
     WHERE horizon_days = 1
 ) c USING (grid_id)
 LEFT JOIN risk.kupiec_ranges k ON k.confidence = c.confidence AND k.observations = b.observations[c.place]
+LEFT JOIN risk.sample_tests tests
+    ON (tests.confidence, tests.observations, tests.exceptions) = (c.confidence, b.observations[c.place], b.exceptions[c.place])
+-- Only earlier versions wrote to this table, and compacting empties it.
 LEFT JOIN risk.exact_p_values exact
     ON (exact.confidence, exact.observations, exact.exceptions, exact.independence_lr)
         = (c.confidence, b.observations[c.place], b.exceptions[c.place], b.independence_lr[c.place])
-CROSS JOIN LATERAL (SELECT NULLIF(b.kupiec_lr[c.place] + b.independence_lr[c.place], 'NaN') AS lr) joint
+CROSS JOIN LATERAL (
+    SELECT NULLIF(coalesce(b.kupiec_lr[c.place], tests.kupiec_lr) + b.independence_lr[c.place], 'NaN') AS lr,
+           4 * array_position(tests.independence_lrs, b.independence_lr[c.place]) AS last
+) joint
 CROSS JOIN LATERAL (
     SELECT CASE c.place WHEN c.year_99 THEN 12 WHEN c.year_975 THEN 30 END AS allowed,
            CASE WHEN b.exceptions[c.year_99] > 12 THEN false

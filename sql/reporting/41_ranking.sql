@@ -28,7 +28,7 @@ CROSS JOIN LATERAL (
 CREATE OR REPLACE VIEW reporting.capital_ranking AS
 SELECT p.last_day AS as_of_date, p.scope, p.name, p.side, s.model, r.rule, r.multiplier, p.sample,
        r.observations, r.mean_capital, r.exceptions, r.rank, p.ticker, p.portfolio, p.is_stale,
-       EXISTS (SELECT FROM risk.forecasts_in_force WHERE (series_id, day) = (s.series_id, p.last_day) AND is_official) AS is_official
+       (SELECT count(*) > 0 FROM risk.forecasts_in_force WHERE (series_id, day) = (s.series_id, p.last_day) AND is_official) AS is_official
 FROM risk.contests p
 CROSS JOIN LATERAL (
     WITH days AS (
@@ -71,8 +71,8 @@ SELECT p.last_day AS as_of_date, p.scope, p.name, p.side, r.model, r.confidence,
             WHEN r.fz0_rank IS NULL THEN 'fz0_rank: fewer than 2 exceptions are expected on the days when every ES is positive'
        END AS too_small_for,
        p.ticker, p.portfolio, p.is_stale,
-       EXISTS (
-           SELECT FROM risk.forecasts_in_force JOIN risk.series s USING (series_id)
+       (
+           SELECT count(*) > 0 FROM risk.forecasts_in_force JOIN risk.series s USING (series_id)
            WHERE series_id = ANY(p.series) AND (s.model, day) = (r.model, p.last_day) AND is_official
        ) AS is_official
 FROM risk.contests p

@@ -19,6 +19,7 @@ from riskengine.store.runs.alerts import Alert
 from riskengine.workspace import Workspace
 from tests.support import listeners
 from tests.support.desk import QUICK, book, closes
+from tests.support.unpacking import unpack
 
 NAME = "{{ 7*7 }} <!channel>"
 LIMITED = QUICK + f'[limits."{NAME}"]\nvar = 1\n'
@@ -168,8 +169,9 @@ def test_without_portfolios_assets_alert_as_ever_and_a_fallback_on_each_day_that
     # The transaction is never committed.
     with closing(Database(desk.url)) as db:
         db.execute("BEGIN; SET LOCAL session_replication_role = replica")
+        unpack(db)
         db.execute(
-            "UPDATE risk.forecasts f SET status = 30, model_status = 30 FROM risk.series s "
+            "UPDATE risk.unpacked_forecasts f SET status = 30, model_status = 30 FROM risk.series s "
             "WHERE s.series_id = f.series_id AND name = 'BBBB4' AND model = 'ewma'"
         )
         list_from(db, 2, dt.date.min)

@@ -84,10 +84,10 @@ def test_an_unusable_file_is_refused_before_anything_is_made(saved, tmp_path, ha
     if harm == "newer":
         rewritten(saved, path, lambda manifest, _: manifest["migrations"].append("9999_later"))
     elif harm == "incomplete":
-        rewritten(saved, path, lambda _, members: members.pop("tables/risk.forecasts"))
+        rewritten(saved, path, lambda _, members: members.pop("tables/risk.packed_forecasts"))
     elif harm == "flipped":
         with zipfile.ZipFile(saved) as archive:
-            content[archive.getinfo("tables/risk.forecasts").header_offset + 500] ^= 1
+            content[archive.getinfo("tables/risk.packed_forecasts").header_offset + 500] ^= 1
         path.write_bytes(content)
     else:
         path.write_bytes(content[:-100] if harm == "cut" else b"")

@@ -5,8 +5,10 @@ import pytest
 
 from riskengine.pipeline.run import steps
 from riskengine.store.db import tables
+from riskengine.store.packs.layout import template
 from riskengine.store.results.declarations import FORECASTS, LIMITS, MONEY, TABLES, Column, ResultTable
 from tests.support.desk import book, closes
+from tests.support.unpacking import unpack
 
 PRICES = closes(days=260)
 DAYS = list(PRICES.index)
@@ -24,7 +26,8 @@ def test_the_declared_tables_and_columns_are_those_that_the_migrations_make(publ
     with published.connect() as db:
         stored = {table.name: set(table.columns) for table in tables.listed(db)}
     assert {name: columns for name, columns in stored.items() if {"series_id", "added_by"} <= columns} == {
-        f"risk.{name}": {*table.columns, "added_by", "superseded_by"} for name, table in TABLES.items()
+        template(f"risk.{name}"): {*table.columns, "added_by", "superseded_by"}
+        for name, table in TABLES.items()
     }
 
 
@@ -32,7 +35,8 @@ def test_the_declared_tables_and_columns_are_those_that_the_migrations_make(publ
 def test_a_table_has_its_declared_key_and_kinds_of_series(published, table):
     with published.connect() as db:
         indexes = db.column(
-            "SELECT indexdef FROM pg_indexes WHERE (schemaname, tablename) = ('risk', %s)", [table.name]
+            "SELECT indexdef FROM pg_indexes WHERE schemaname || '.' || tablename = %s",
+            [template(f"risk.{table.name}")],
         )
         kinds = db.rows(f"SELECT DISTINCT scope, model <> '' FROM risk.current_{table.name}")
     [unique] = [index for index in indexes if "UNIQUE" in index]
@@ -45,7 +49,8 @@ def test_the_views_read_uncertainty_in_its_declared_order(published):
     names = FORECASTS.columns["uncertainty"].order
     with published.connect() as db:
         db.execute("BEGIN")  # never committed
-        db.execute("UPDATE risk.forecasts SET uncertainty = ARRAY(SELECT generate_series(0, 99))")
+        unpack(db)
+        db.execute("UPDATE risk.unpacked_forecasts SET uncertainty = ARRAY(SELECT generate_series(0, 99))")
         found = db.rows(f"SELECT DISTINCT {', '.join(names)} FROM reporting.var_daily ORDER BY 1")
     assert len(found) > 1
     assert all(first % len(names) == 0 for first, *_ in found)

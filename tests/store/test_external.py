@@ -65,7 +65,7 @@ def test_an_external_server_gives_the_same_results(system_postgres, desk, tmp_pa
     else:
         assert (outcome.status, "nocreaterole_db_bi must exist" in outcome.err) == (1, True)
     with external.connect() as db:
-        for statement in ("UPDATE risk.forecasts SET exposure = 2", "TRUNCATE core.prices"):
+        for statement in ("UPDATE risk.packed_forecasts SET floats = '{}'", "TRUNCATE core.prices"):
             with pytest.raises(psycopg2.errors.InsufficientPrivilege):
                 db.execute(statement)
 

@@ -99,7 +99,7 @@ def test_an_owner_with_createrole_uses_the_administrators_roles_as_they_are(
     with session.connect(desk.workspace, session.load_settings(desk.workspace)) as db:
         assert db.value("SELECT session_user") == works_as
         with pytest.raises(psycopg2.errors.InsufficientPrivilege):
-            db.execute("DELETE FROM risk.forecasts")
+            db.execute("DELETE FROM risk.packed_forecasts")
 
 
 def test_another_roles_view_in_reporting_outlives_an_upgrade_and_stays_its_own(server, tmp_path):

@@ -34,11 +34,11 @@ def test_the_pipeline_has_an_ordinary_login_of_its_own(pipeline):
 def test_the_pipeline_cannot_change_what_is_kept(pipeline):
     kept = ["raw.files", "raw.prices", "raw.positions", "raw.actions", "core.reviews", "risk.series"]
     found = [t for t in tables.listed(pipeline) if "superseded_by" in t.columns or t.name in kept]
-    assert {"risk.forecasts", "core.prices", *kept} <= {table.name for table in found}
+    assert {"risk.packed_forecasts", "core.prices", *kept} <= {table.name for table in found}
     for table in found:
         statements = [f"{verb} {table.name}" for verb in ("DELETE FROM", "TRUNCATE", "DROP TABLE")]
         statements.append(f"ALTER TABLE {table.name} DISABLE TRIGGER USER")
-        fixed = set(table.columns) - {"superseded_by", "checked_with"}
+        fixed = set(table.columns) - {"superseded_by", "checked_with", "shapes"}
         statements += [f'UPDATE {table.name} SET "{name}" = DEFAULT' for name in fixed]
         for statement in statements:
             with pytest.raises(Refused):
@@ -46,7 +46,7 @@ def test_the_pipeline_cannot_change_what_is_kept(pipeline):
 
 
 @pytest.mark.parametrize("again", ["NULL", "8"])
-@pytest.mark.parametrize("table", ["risk.forecasts", "core.prices"])
+@pytest.mark.parametrize("table", ["risk.packed_forecasts", "core.prices"])
 def test_a_row_is_superseded_only_once(pipeline, table, again):
     with pytest.raises(Refused, match="superseded once"), pipeline.transaction():
         assert pipeline.execute(f"UPDATE {table} SET superseded_by = 7") > 0
@@ -88,9 +88,9 @@ def test_not_even_the_owner_changes_a_published_run_by_mistake(published):
 
 
 def test_the_pipeline_can_refresh_the_planners_statistics(pipeline):
-    pipeline.execute("SELECT risk.analyze_table('risk.forecasts', '{series_id, day}')")
-    estimate = pipeline.value("SELECT reltuples FROM pg_class WHERE oid = 'risk.forecasts'::regclass")
-    assert estimate == pipeline.value("SELECT count(*) FROM risk.forecasts") > 0
+    pipeline.execute("SELECT risk.analyze_table('risk.packed_forecasts', '{pack, day}')")
+    estimate = pipeline.value("SELECT reltuples FROM pg_class WHERE oid = 'risk.packed_forecasts'::regclass")
+    assert estimate == pipeline.value("SELECT count(*) FROM risk.packed_forecasts") > 0
 
 
 def test_a_new_table_is_covered_by_the_rule(published, pipeline):
@@ -118,7 +118,7 @@ def test_a_role_that_cannot_log_in_still_lends_its_limits(published):
         owner.execute(f"ALTER ROLE {name} NOLOGIN")
         try:
             with pytest.raises(Refused):
-                roles.as_pipeline(owner, "secret").execute("DELETE FROM risk.forecasts")
+                roles.as_pipeline(owner, "secret").execute("DELETE FROM risk.packed_forecasts")
         finally:
             owner.execute(f"RESET ROLE; ALTER ROLE {name} LOGIN")
 

@@ -54,10 +54,10 @@ def test_an_upgrade_waits_for_autovacuum_instead_of_deadlocking_with_it(desk):
     with desk.connect() as db, desk.connect() as vacuum, ThreadPoolExecutor(1) as pool:
         db.execute("UPDATE risk.installed SET digest = 'of an earlier version'")
         with vacuum.transaction():
-            vacuum.execute("LOCK risk.stressed IN SHARE UPDATE EXCLUSIVE MODE")
+            vacuum.execute("LOCK risk.packed_stressed IN SHARE UPDATE EXCLUSIVE MODE")
             upgrade = pool.submit(schema.ensure, db, str)
             waits = "SELECT true FROM pg_locks WHERE pid = %s AND NOT granted"
             while not (upgrade.done() or vacuum.value(waits, [db.connection.get_backend_pid()])):
                 time.sleep(0.02)
-            vacuum.execute("ANALYZE risk.stressed")
+            vacuum.execute("ANALYZE risk.packed_stressed")
         assert upgrade.result()

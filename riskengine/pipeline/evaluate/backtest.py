@@ -1,6 +1,7 @@
 """Compares each one-day VaR with the loss that followed, and tests all the outcomes so far."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,22 +10,18 @@ from riskengine.arrays import Days, Flags, Floats
 from riskengine.backtest import counts, exact, exceptions, statistics, tally, zones
 from riskengine.backtest.tally import NOT_JUDGED, Tally
 from riskengine.market.calendar import as_days
-from riskengine.pipeline.evaluate import actual, pnl_explain
+from riskengine.pipeline.evaluate import actual, pnl_explain, running_sums
+from riskengine.pipeline.evaluate.running_sums import CARRIED, REPORTED
 from riskengine.pipeline.evaluate.series_table import NO_ROW, SeriesTable, series_tables, take, take_columns
 from riskengine.pipeline.job import Job
 from riskengine.status import Status
 from riskengine.store.db.binary import Columns
-from riskengine.store.results import exact_p_values, kupiec_ranges
+from riskengine.store.packs.layout import LOOKED_UP
+from riskengine.store.results import kupiec_ranges, sample_tests
 from riskengine.store.results.declarations import BACKTESTS, Rows
 from riskengine.store.runs import runs
 
 WINDOW = 250
-
-# The sums that a row reports over both samples, and the columns in which it hands every sum to the next day.
-REPORTED = ("observations", "exceptions", "unsized_exceptions")
-CARRIED = {name: (name,) for name in REPORTED} | {
-    name: BACKTESTS.columns[name].order for name in ("counts", "sums")
-}
 
 # With these statuses nothing is listed or owned, so no forecast is owed.
 EXCUSED = {"asset": [Status.SUSPENDED, Status.DELISTED, Status.RENAMED], "portfolio": [Status.CLOSED]}
@@ -47,21 +44,26 @@ def run(job: Job) -> None:
         n = np.arange(kupiec_ranges.longest(job.db, level), longest) + 1
         kupiec_ranges.add(job.db, level, n, *counts.kupiec_range(n, level), counts.kupiec_power(n, level))
     books = job.series_without_model("portfolio")
+    samples = []
     for table, prior in series_tables(job, tally.LAGS, "Backtests"):
         eve = table.day(table.lead - 1)
         forecasts = _forecasts(table, prior.one_day_var(eve, levels), published)
         losses, causes = table.outcomes(job.snapshot, 1)
         job.stage(pnl_explain.rows(causes, books))
-        earlier = prior.verdicts(table.day(0), eve, levels)
-        before, year_before = (
-            _totals(table, prior.totals(days[0].item(), days[-1].item(), levels, CARRIED), days)
-            for days in (as_days([eve]), _year_before(table, calendar.days))
+        # A series without a forecast gets no row, and its last sums may lie years back.
+        is_active = forecasts.has_row.any(axis=0) | forecasts.is_owed.any(axis=(0, 2))
+        prior = replace(prior, series=table.ids[is_active].tolist())
+        before, earlier = running_sums.read(table, prior, calendar.days, as_days([eve]), levels)
+        year_before, _ = running_sums.read(
+            table, prior, calendar.days, _year_before(table, calendar.days), levels
         )
-        job.stage(_rows(table, forecasts, losses, earlier, before, year_before, levels, job.grid_id))
-    for level in levels:
-        new = exact_p_values.missing(job.db, job.run.id, level)
-        found = exact.p_values(new["exceptions"], new["observations"], new["independence_lr"], level)
-        exact_p_values.add(job.db, level, new, found.values())
+        for rows in _rows(table, forecasts, losses, earlier, before, year_before, levels, job.grid_id):
+            samples.append(sample_tests.distinct(rows.columns, levels))
+            job.stage([Rows(rows.table, {**rows.columns, **dict.fromkeys(LOOKED_UP, ())})])
+    for level, found in zip(levels, zip(*samples, strict=True), strict=bool(samples)):
+        new = sample_tests.missing(job.db, level, found)
+        exactly = exact.p_values(new["exceptions"], new["observations"], new["independence_lr"], level)
+        sample_tests.add(job.db, level, new, exactly.values())
     actual.run(job)
 
 
@@ -153,9 +155,3 @@ def _last_year(totals: Tally, year_before: Tally) -> Tally:
         # A level that was dropped and taken up again counts from zero.
         year[name] = values - np.where(began == totals["began"], left, 0)
     return year
-
-
-def _totals(table: SeriesTable, stored: Columns, days: Days) -> Tally:
-    """The sums over all outcomes up to each of these days, by [day, series, level]."""
-    places = table.latest(stored, days)
-    return {name: take(stored[name], places, 0) for names in CARRIED.values() for name in names}

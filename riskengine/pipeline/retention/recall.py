@@ -14,7 +14,7 @@ from riskengine.pipeline.job import Job
 from riskengine.store.db.database import Database
 from riskengine.store.results import catalogue
 from riskengine.store.results.declarations import TABLES
-from riskengine.store.retention import records
+from riskengine.store.retention import old_rows, records
 from riskengine.store.retention.records import Folder
 from riskengine.store.runs import runs
 
@@ -101,5 +101,6 @@ def _fault(db: Database, folder: Folder) -> str | None:
 def _load(db: Database, folder: Folder) -> None:
     from riskengine.store.retention import parquet
 
-    for table in folder.files:
-        parquet.load(db, TABLES[table], _path(db, folder, table), f"risk.{table}", folder.series)
+    for table in (each for each in TABLES.values() if each.name in folder.files):
+        with old_rows.putting_back(db, table) as target:
+            parquet.load(db, table, _path(db, folder, table.name), target, folder.series)

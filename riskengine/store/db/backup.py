@@ -16,6 +16,7 @@ from riskengine.store.db import archive, schema, tables, versions
 from riskengine.store.db.archive import Archive, Manifest
 from riskengine.store.db.database import Database, Lock
 from riskengine.store.db.tables import Table
+from riskengine.store.packs.layout import template
 
 log = logging.getLogger(__name__)
 
@@ -109,9 +110,12 @@ def _load(db: Database, source: Archive, manifest: Manifest) -> None:
     present = {table.name: table for table in _with_data(db)}
     for name, columns in manifest.tables.items():
         table = Table(name, columns, [])
-        if name not in present and table.draft_of in present:
+        like = next(
+            (each for each in (table.draft_of, template(table.draft_of or "")) if each in present), None
+        )
+        if name not in present and like:
             draft = table.identifier.as_string(db.connection)
-            versions.create_draft(db, versions.Versioned(str(table.draft_of), (), ""), draft)
+            versions.create_draft(db, versions.Versioned(like, (), ""), draft)
             present[name] = table
         elif name not in present:
             log.warning("The table %s is not one of riskengine's, and was not restored.", name)

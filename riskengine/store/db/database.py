@@ -181,7 +181,7 @@ class Database:
         count = len(next(iter(columns.values())))
         if count:
             data = binary.in_parts(columns, self._layout(table, f"TABLE {table}"), count)
-            self._copy(f"{table} ({', '.join(columns)}) FROM STDIN (FORMAT binary)", data)
+            self.copy(f"{table} ({', '.join(columns)}) FROM STDIN (FORMAT binary)", data)
 
     def write_frame(self, table: str, frame: "pd.DataFrame") -> None:
         """Write any columns in bulk. An empty cell becomes NULL."""
@@ -189,7 +189,7 @@ class Database:
             text = frame.iloc[start : start + 500_000].to_csv(
                 index=False, header=False, lineterminator="\r\n"
             )
-            self._copy(f"{table} ({', '.join(frame.columns)}) FROM STDIN (FORMAT csv)", [text.encode()])
+            self.copy(f"{table} ({', '.join(frame.columns)}) FROM STDIN (FORMAT csv)", [text.encode()])
 
     def write_large_frame(self, table: str, frame: "pd.DataFrame") -> None:
         """`write_frame` at ten times the speed, for text, numbers, and timestamps that stand for dates."""
@@ -209,7 +209,7 @@ class Database:
                 csv.write_csv(rows, text, csv.WriteOptions(include_header=False))
                 yield text.getvalue()
 
-        self._copy(f"{table} ({', '.join(frame.columns)}) FROM STDIN (FORMAT csv)", parts())
+        self.copy(f"{table} ({', '.join(frame.columns)}) FROM STDIN (FORMAT csv)", parts())
 
     def _layout(self, key: str, query: str) -> dict[str, int]:
         """`types`, asked once. A temporary table's name may be used again for other columns."""
@@ -227,7 +227,7 @@ class Database:
             cursor.copy_expert(f"COPY ({query}) TO STDOUT (FORMAT binary)", buffer)
         return buffer.getbuffer()
 
-    def _copy(self, target: str, parts: Iterable[bytes]) -> None:
+    def copy(self, target: str, parts: Iterable[bytes]) -> None:
         """Postgres stores one part while the next is made."""
         coming, failure = iter(parts), []
 

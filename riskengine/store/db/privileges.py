@@ -1,5 +1,8 @@
 """What may be done to each table, decided by its columns so that a new table is covered."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from psycopg2 import sql
 
 from riskengine.store.db import tables
@@ -22,17 +25,21 @@ APPEND_ONLY = {
     "risk.acknowledgements": (),
     "risk.archives": (),
     "risk.recalls": (),
+    "risk.members": (),
+    "risk.exact_p_values": (),
+    "risk.sample_tests": ("independence_lrs", "p_values"),  # the trigger only_added_to keeps what they have
 }
 
 
 def changeable(table: Table) -> tuple[str, ...] | None:
     """The only columns that may change in a table that keeps its rows; None for working state."""
     if "superseded_by" in table.columns:
-        return ("superseded_by",)
+        # A pack's shapes are guarded by its trigger split.
+        return ("superseded_by", "shapes") if "shapes" in table.columns else ("superseded_by",)
     if table.name in APPEND_ONLY:
         return APPEND_ONLY[table.name]
     is_delivered = table.name.startswith("raw.") and "file_id" in table.columns
-    return () if is_delivered or "added_by" in table.columns else None
+    return () if is_delivered or {"added_by", "shape_id"} & set(table.columns) else None
 
 
 def apply(db: Database, pipeline: str | None) -> None:
@@ -47,6 +54,16 @@ def apply(db: Database, pipeline: str | None) -> None:
             _restrain_owner(db, table, columns, is_referred_to=table.name in referred_to)
     if pipeline:
         _admit(db, sql.Identifier(pipeline), found)
+
+
+@contextmanager
+def allowed(db: Database, right: str, table: str) -> Iterator[None]:
+    """Give the owner back a right for part of a transaction, so that nobody else ever sees it."""
+    if is_lacking := not db.value("SELECT has_table_privilege(%s, %s)", [table, right]):
+        db.execute(f"GRANT {right} ON {table} TO CURRENT_USER")
+    yield
+    if is_lacking:
+        db.execute(f"REVOKE {right} ON {table} FROM CURRENT_USER")
 
 
 def grant_views(db: Database, schema: str, role: sql.Identifier) -> None:

@@ -41,7 +41,7 @@ def revise(
     columns = [name for name in types if name not in ("added_by", "superseded_by")]
     compared = [name for name in columns if name not in table.key + table.provenance]
     same_key = " AND ".join(f"t.{name} = d.{name}" for name in table.key)
-    same = " AND ".join([same_key, *(_same(name, types[name], table.rounding) for name in compared)])
+    same = " AND ".join([same_key, *(agrees(name, types[name], table.rounding) for name in compared)])
     db.execute(f"ANALYZE {draft} ({', '.join(table.key)})")
     superseded = db.rows(
         f"""
@@ -81,7 +81,8 @@ def keep_earliest(dates: dict[Any, dt.date], more: Iterable[tuple[Any, dt.date]]
         dates[key] = min(date, dates.get(key, date))
 
 
-def _same(name: str, oid: int, rounding: bool) -> str:
+def agrees(name: str, oid: int, rounding: bool) -> str:
+    """The condition that a column is the same in a stored row `t` and a draft's row `d`."""
     if rounding and oid in (FLOATS, REALS):
         return f"(t.{name} = d.{name} OR risk.agree(t.{name}, d.{name}))"
     if rounding and oid == FLOAT:

@@ -80,7 +80,7 @@ class ResultsAsOf:
             """,
             [view],
         ):
-            if is_view:
+            if is_view and name not in TABLES:
                 source = self._shadowed(f"risk.{name}", instead)
             elif name in instead:
                 source = f"SELECT * FROM json_populate_recordset(NULL::risk.{name}, %(rows_of_{name})s)"

@@ -10,6 +10,7 @@ import numpy as np
 from riskengine.arrays import Days
 from riskengine.models.forecast import Grid
 from riskengine.store.db.database import Database
+from riskengine.store.packs.layout import PACK, SLOT
 
 BOOK_SIDE = "held"  # a portfolio has one side: its positions as they are
 SIDES = {"asset": ("long", "short"), "portfolio": (BOOK_SIDE,)}
@@ -17,8 +18,8 @@ SIDES = {"asset": ("long", "short"), "portfolio": (BOOK_SIDE,)}
 # A figure that belongs to no model is stored under a series with this for its model.
 NO_MODEL = ""
 
-LOOK_UPS = ("statuses", "kupiec_ranges", "exact_p_values", "trading_days")
-SMALL_TABLES = ("series", "model_versions", "grids", "cells", "rule_sets", "scenarios", *LOOK_UPS)
+LOOK_UPS = ("statuses", "kupiec_ranges", "sample_tests", "trading_days")
+SMALL_TABLES = ("series", "members", "model_versions", "grids", "cells", "rule_sets", "scenarios", *LOOK_UPS)
 
 
 class Series(NamedTuple):
@@ -31,12 +32,16 @@ class Series(NamedTuple):
 
 def add_series(db: Database, scope: str, names: Sequence[str], models: Sequence[str]) -> None:
     db.execute(
-        """
-        INSERT INTO risk.series (scope, name, side, model)
-        SELECT %(scope)s, name, side, model
-        FROM unnest(%(names)s::text[]) name, unnest(%(sides)s) side, unnest(%(models)s::text[]) model
-        EXCEPT SELECT scope, name, side, model FROM risk.series
-        ORDER BY name, model, side
+        f"""
+        WITH added AS (
+            INSERT INTO risk.series (scope, name, side, model)
+            SELECT %(scope)s, name, side, model
+            FROM unnest(%(names)s::text[]) name, unnest(%(sides)s) side, unnest(%(models)s::text[]) model
+            EXCEPT SELECT scope, name, side, model FROM risk.series
+            ORDER BY name, model, side
+            RETURNING series_id
+        )
+        INSERT INTO risk.members SELECT series_id, {PACK}, {SLOT} FROM added
         """,
         {"scope": scope, "names": list(names), "sides": list(SIDES[scope]), "models": list(models)},
     )

@@ -8,9 +8,10 @@ It has the current rows with their series, and these columns more:
 - `<column>_names` for a column of codes, so that `rule_names[rule + 1]` is the rule's name.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from riskengine.store.db.database import Database
+from riskengine.store.packs import rows
 from riskengine.store.results.declarations import TABLES, ResultTable
 
 # A portfolio may bear a ticker's name, and BI tools relate tables by one column. So each scope has its own.
@@ -33,12 +34,12 @@ def install(db: Database) -> None:
         FROM pg_class v JOIN pg_attribute ON attrelid = v.oid
         WHERE relnamespace = 'risk'::regnamespace AND relkind = 'v' GROUP BY relname
     """
-    db.execute(script(dict(db.rows(query))))
+    db.execute(script(dict(db.rows(query)), rows.with_unpacked(db)))
 
 
-def script(installed: Mapping[str, Sequence[str]]) -> str:
+def script(installed: Mapping[str, Sequence[str]], mixed: Collection[str] = ()) -> str:
     """`installed` gives the columns that each view has so far. Postgres lets new ones go only at the end."""
-    statements = [SERIES]
+    statements = [SERIES, rows.script(mixed)]
     for name, table in TABLES.items():
         columns = _columns(table)
         order = dict.fromkeys([*installed.get(f"current_{name}", ()), *columns])

@@ -91,6 +91,8 @@ BY_PARAMETER = Column("By parameter of the model.")
 BY_POSITION = Column("By position, in the order of assets.", MONEY)
 BY_CLASS = Column("By class, in the order of classes.", MONEY)
 BY_SAMPLE = Column("By confidence level over all days, and then over the last 250.")
+LOOKED_UP = Column("By sample, as observations. Empty if risk.sample_tests has them.")
+RUNNING = "What later days add to. Kept on every other Wednesday, and empty on other days."
 MULTIPLIERS = Column("By rule.")
 CHARGES = Column("By rule.", FRACTION)
 VAR_AND_ES = ("var", "es")
@@ -381,17 +383,17 @@ BACKTESTS = ResultTable(
     observations=BY_SAMPLE,
     exceptions=BY_SAMPLE,
     unsized_exceptions=BY_SAMPLE,
-    kupiec_lr=BY_SAMPLE,
-    kupiec_p_value=BY_SAMPLE,
-    binomial_p_value=BY_SAMPLE,
+    kupiec_lr=LOOKED_UP,
+    kupiec_p_value=LOOKED_UP,
+    binomial_p_value=LOOKED_UP,
     independence_lr=BY_SAMPLE,
-    independence_p_value=BY_SAMPLE,
+    independence_p_value=LOOKED_UP,
     dq_statistic=BY_SAMPLE,
     dq_p_value=BY_SAMPLE,
     es_z2=BY_SAMPLE,
     es_z2_p_value=BY_SAMPLE,
-    counts=Column("What the next day adds to.", order=(*tally.COUNTS, "began"), order_for_each="level"),
-    sums=Column("What the next day adds to.", order=tally.SUMS, order_for_each="level"),
+    counts=Column(RUNNING, order=(*tally.COUNTS, "began"), order_for_each="level"),
+    sums=Column(RUNNING, order=tally.SUMS, order_for_each="level"),
 )
 ACTUAL_BACKTESTS = ResultTable(
     "actual_backtests",

@@ -17,6 +17,7 @@ from riskengine.store.runs.stage import draft
 
 # Stands for a level or rule that a row was not asked for, as opposed to NaN, which it failed to give.
 ABSENT = "'-Infinity'"
+NO_LEVEL = -2  # the same for a verdict
 
 
 @dataclass(frozen=True)
@@ -79,25 +80,24 @@ class PriorResults:
 
     def verdicts(self, first: dt.date, last: dt.date, confidences: Sequence[float]) -> Columns:
         """The published verdicts on outcome days before the restated ones, and what they rest on."""
-        verdicts = _listed("verdict", [f"coalesce(verdict[{_level(c)}], -1)::smallint" for c in confidences])
+        places = [f"[level{n}]" for n in range(len(confidences))]
+        verdicts = _listed("verdict", [f"coalesce(verdict{place}, {NO_LEVEL})::smallint" for place in places])
         var, es = (
-            _listed(name, [f"coalesce({name}[{_level(c)}], 'NaN')" for c in confidences])
-            for name in ("var", "es")
+            _listed(name, [f"coalesce({name}{place}, 'NaN')" for place in places]) for name in ("var", "es")
         )
         return self._read(
             f"""
             SELECT series_id, day, loss, {verdicts}, {var}, {es}
-            FROM risk.backtests JOIN risk.grids USING (grid_id)
-            WHERE superseded_by IS NULL AND series_id = ANY(%(series)s) AND day BETWEEN %(first)s AND %(last)s
+            FROM {_backtests("loss, verdict, var, es", confidences)}
             """,
             first,
             last,
         )
 
-    def totals(
+    def checkpoints(
         self, first: dt.date, last: dt.date, confidences: Sequence[float], arrays: Mapping[str, Sequence[str]]
     ) -> Columns:
-        """The published running sums from `first` to `last`. `arrays` names the sums in each column."""
+        """Each series' latest running sums from `first` to `last`. `arrays` names the sums in each column."""
         sums = [
             _listed(
                 name, [f"coalesce({array}[{place} * width + level{n}], 0)" for n in range(len(confidences))]
@@ -105,19 +105,11 @@ class PriorResults:
             for array, names in arrays.items()
             for place, name in enumerate(names)
         ]
-        rows = f"""SELECT day, grid_id, {", ".join(arrays)} FROM risk.backtests b
-                   WHERE b.series_id = wanted.series_id AND superseded_by IS NULL"""
-        levels = _listed("level", [_level(confidence) for confidence in confidences])
         return self._read(
             f"""
-            WITH layouts AS MATERIALIZED (
-                SELECT grid_id, cardinality(confidences) AS width, {levels} FROM risk.grids
-            )
-            SELECT series_id, day, {", ".join(sums)}
-            FROM unnest(%(series)s::integer[]) AS wanted(series_id), LATERAL (
-                ({rows} AND day <= %(first)s ORDER BY day DESC LIMIT 1)
-                UNION ALL {rows} AND day > %(first)s AND day <= %(last)s
-            ) totals JOIN layouts USING (grid_id)
+            SELECT DISTINCT ON (series_id) series_id, day, {", ".join(sums)}
+            FROM {_backtests(", ".join(arrays), confidences)}
+            WHERE sums <> '{{}}' ORDER BY series_id, day DESC
             """,
             first,
             last,
@@ -182,6 +174,18 @@ class PriorResults:
         for name, parts in groupby(flat, lambda part: part.rstrip(digits)):
             columns[name] = flat[name] if name in flat else np.column_stack([flat[part] for part in parts])
         return columns
+
+
+def _backtests(columns: str, confidences: Sequence[float]) -> str:
+    """The current backtests that `_read` asks for, with their width and the place of each level."""
+    levels = _listed("level", [_level(confidence) for confidence in confidences])
+    # OFFSET 0 has Postgres unpack each array once, and not again for each of its elements.
+    return f"""(
+        SELECT series_id, day, grid_id, {columns} FROM risk.backtests
+        WHERE superseded_by IS NULL AND series_id = ANY(%(series)s) AND day BETWEEN %(first)s AND %(last)s
+        OFFSET 0
+    ) b JOIN (SELECT grid_id, cardinality(confidences) AS width, {levels} FROM risk.grids OFFSET 0) g
+    USING (grid_id)"""
 
 
 def _listed(name: str, expressions: Sequence[str]) -> str:

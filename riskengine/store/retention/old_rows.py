@@ -5,8 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from riskengine.backtest.tally import LAGS
 from riskengine.config import Settings
+from riskengine.store.db import privileges
 from riskengine.store.db.database import Database
+from riskengine.store.packs import packing, removal
+from riskengine.store.packs.layout import IS_CHECKPOINT, LAYOUTS
 from riskengine.store.results.catalogue import NO_MODEL
 from riskengine.store.results.declarations import ACTUAL_BACKTESTS, BACKTESTS, TABLES, ResultTable
 
@@ -29,11 +33,16 @@ class Batch:
         is_old = f"t.series_id = ANY('{{{','.join(map(str, self.series))}}}') AND t.day <= '{self.last}'"
         may_go = "true"
         if table is BACKTESTS:
-            # The last row stays: after a pause in the series, however long, the counts go on from its sums.
-            may_go = f"""EXISTS (
-                SELECT FROM risk.{table.name} later
-                WHERE later.series_id = t.series_id AND later.superseded_by IS NULL
-                  AND later.day > t.day AND later.day <= '{self.last}'
+            # The last checkpoint stays, with the verdicts that its next days look back on: after a pause in
+            # the series, however long, the counts go on from its sums.
+            may_go = f"""t.day < (
+                SELECT min(day) FROM (
+                    SELECT day FROM risk.trading_days WHERE day <= (
+                        SELECT max(day) FROM risk.{table.name}
+                        WHERE series_id = t.series_id AND superseded_by IS NULL AND {IS_CHECKPOINT}
+                          AND day BETWEEN t.day AND '{self.last}'
+                    ) ORDER BY day DESC LIMIT {LAGS}
+                ) lags
             )"""
         return f"{is_old} AND (t.superseded_by IS NOT NULL OR t.superseded_by IS NULL AND {may_go})"
 
@@ -97,16 +106,28 @@ def scratch(db: Database, table: ResultTable) -> Iterator[str]:
     db.execute("DROP TABLE pg_temp.read_back")
 
 
+@contextmanager
+def putting_back(db: Database, table: ResultTable) -> Iterator[str]:
+    """The table to write rows to, so that they are stored again."""
+    if table.name not in LAYOUTS:
+        yield f"risk.{table.name}"
+        return
+    with db.transaction(), scratch(db, table) as rows:
+        yield rows
+        packing.add_table(db, LAYOUTS[table.name], rows)
+
+
 def delete(owner: Database, table: ResultTable, batch: Batch) -> int:
     """The owner has given up the right to delete, and has it back only within the caller's transaction."""
-    name = f"risk.{table.name}"
-    owner.execute(f"GRANT DELETE ON {name} TO CURRENT_USER")
-    deleted = owner.execute(f"DELETE FROM {name} t WHERE {batch.condition(table)}")
-    owner.execute(f"REVOKE DELETE ON {name} FROM CURRENT_USER")
-    return deleted
+    if table.name in LAYOUTS:
+        return removal.remove(owner, LAYOUTS[table.name], batch.condition(table))
+    with privileges.allowed(owner, "DELETE", f"risk.{table.name}"):
+        return owner.execute(f"DELETE FROM risk.{table.name} t WHERE {batch.condition(table)}")
 
 
 def vacuum(owner: Database, tables: set[str]) -> None:
     """Let new days take the room of the deleted rows. Cutting a file short would lock out a run."""
     for table in sorted(tables):
-        owner.execute(f"VACUUM (ANALYZE, TRUNCATE false) risk.{table}")
+        layout = LAYOUTS.get(table)
+        stored = f"{layout.packs}, {layout.unpacked}" if layout else f"risk.{table}"
+        owner.execute(f"VACUUM (ANALYZE, TRUNCATE false) {stored}")

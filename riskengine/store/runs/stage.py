@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from riskengine.store.db import versions
 from riskengine.store.db.database import Database
 from riskengine.store.db.versions import Versioned
+from riskengine.store.packs import packing, publishing
+from riskengine.store.packs.layout import LAYOUTS, template
 from riskengine.store.results.declarations import TABLES, Rows
 
 
@@ -50,8 +52,8 @@ def _published(table: str) -> Versioned:
 def create(db: Database, run_id: int) -> None:
     db.execute(
         ";".join(
-            f"CREATE TABLE {draft(run_id, name)} AS SELECT {', '.join(table.columns)} FROM risk.{name} "
-            "WITH NO DATA"
+            f"CREATE TABLE {draft(run_id, name)} AS SELECT {', '.join(table.columns)} "
+            f"FROM {template(f'risk.{name}')} WITH NO DATA"
             for name, table in TABLES.items()
         )
     )
@@ -82,6 +84,9 @@ def to_publish(db: Database, run_id: int, spans: Mapping[str, Span]) -> dict[str
 
 def publish(db: Database, run_id: int, table: str, replaced: Span | None) -> int:
     """Make the staged rows the current ones, and count the new versions. New days replace nothing."""
+    if table in LAYOUTS:
+        scope = replaced.condition(db) if replaced else None
+        return publishing.publish(db, LAYOUTS[table], draft(run_id, table), run_id, scope)
     if replaced:
         return versions.revise(
             db, _published(table), draft(run_id, table), run_id, replaced.condition(db)
@@ -95,11 +100,13 @@ def publish(db: Database, run_id: int, table: str, replaced: Span | None) -> int
 
 def analyze(db: Database, added: Mapping[str, int]) -> None:
     """Postgres takes a table that was never analysed for nearly empty, and joins it in quadratic time."""
-    db.execute(
-        """
-        SELECT risk.analyze_table(oid, '{series_id, day, superseded_by}')
-        FROM unnest(%s::regclass[], %s::bigint[]) AS published(name, added) JOIN pg_class ON oid = name
-        WHERE added > 10000 OR added > 0 AND reltuples <= 0
-        """,
-        [[f"risk.{table}" for table in added], list(added.values())],
-    )
+    stored = [LAYOUTS[table].packs if table in LAYOUTS else f"risk.{table}" for table in added]
+    due = """
+        SELECT result FROM unnest(%s::text[], %s::regclass[], %s::bigint[]) AS published(result, name, added)
+        JOIN pg_class ON oid = name WHERE added > 10000 OR added > 0 AND reltuples <= 0
+    """
+    for table in db.column(due, [list(added), stored, list(added.values())]):
+        if table in LAYOUTS:
+            packing.analyze(db, LAYOUTS[table])
+        else:
+            db.execute("SELECT risk.analyze_table(%s, '{series_id, day, superseded_by}')", [f"risk.{table}"])

@@ -8,6 +8,7 @@ from scipy.stats import ttest_rel
 import riskengine
 from riskengine.models.historical.simulation import DualHistorical
 from tests.support.desk import closes
+from tests.support.unpacking import unpack
 
 PRICES = closes(("AAAA3",), days=800, start="2019-01-02")
 DAYS = list(PRICES.index)
@@ -174,6 +175,7 @@ def test_a_day_that_was_published_without_exact_p_values_gets_them_from_a_replay
     shown = desk.frame(query)
     assert shown.kupiec_exact_p_value.notna().all() and shown.independence_exact_p_value.notna().any()
     with desk.connect() as db:
+        unpack(db)
         db.execute("DELETE FROM risk.exact_p_values")
     assert "none different" in desk.do("explain", "AAAA3", "--figure", "backtest").out
     desk.run(DAYS[252], DAYS[299])

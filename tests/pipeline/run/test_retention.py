@@ -202,7 +202,7 @@ def test_a_run_whose_rows_are_archived_under_it_redoes_its_counts(whole, copy_of
         run_id = plan.replay(db, settings, "test", day, day)
         assert "Moved" in desk.do("compact").err
         steps.run_all(db, run_id)
-        for statement in ("DELETE FROM risk.forecasts", "DELETE FROM risk.archives"):
+        for statement in ("DELETE FROM risk.packed_forecasts", "DELETE FROM risk.archives"):
             with pytest.raises(psycopg2.errors.InsufficientPrivilege):
                 db.execute(statement)
     assert_same(desk, whole)
