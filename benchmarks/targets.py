@@ -20,6 +20,7 @@ from pathlib import Path
 # Modules of this folder. Each has `measure(folder)`, which yields verdicts.
 PARTS = [
     "daily",
+    "storage",
     "startup",
     "loading",
     "models",
