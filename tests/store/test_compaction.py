@@ -60,7 +60,7 @@ def test_a_release_shows_the_same_rows_before_during_and_after(desk, release, mo
         assert {"Compacting forecasts", "Compacting backtests"} <= set(looks)
         assert shown(reader) == before
         assert unpacked_bytes(db) == 0
-    assert "compact already" in desk.do("compact").out
+    assert "compact already" in desk.do("compact").err
     assert "riskengine compact" not in desk.attempt("status").out
 
 
@@ -70,7 +70,7 @@ def test_a_pinned_workspace_shows_the_same_rows(new_desk):
     desk.do("restore", PINNED / "models" / "backup.zip")
     with desk.connect() as db:
         before = shown(db)
-        assert " MB to " in " ".join(desk.do("compact").out.split())
+        assert " MB to " in " ".join(desk.do("compact").err.split())
         assert shown(db) == before
 
 

@@ -4,6 +4,7 @@ Only a checkpoint's row keeps them. The verdicts since are added one at a time, 
 were first added, so the sums are the same to the last bit.
 """
 
+import datetime as dt
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +24,7 @@ REPORTED = ("observations", "exceptions", "unsized_exceptions")
 CARRIED = {name: (name,) for name in REPORTED} | {
     name: BACKTESTS.columns[name].order for name in ("counts", "sums")
 }
-NEVER = np.datetime64("0001-01-01")
+NEVER = np.datetime64(dt.date.min)
 
 
 def read(
@@ -73,7 +74,7 @@ def _checkpoints(prior: PriorResults, calendar: Days, levels: tuple[float, ...])
     mark = (marks[-1] if len(marks) else calendar[0]).item()
     found = [prior.checkpoints(mark, mark, levels, CARRIED)]
     if others := np.setdiff1d(prior.series, found[0]["series_id"]).tolist():
-        found.append(replace(prior, series=others).checkpoints(NEVER.item(), mark, levels, CARRIED))
+        found.append(replace(prior, series=others).checkpoints(dt.date.min, mark, levels, CARRIED))
     return _joined(found)
 
 
