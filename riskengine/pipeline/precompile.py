@@ -27,6 +27,7 @@ from riskengine.models.correlation.conditional import Ccc
 from riskengine.models.correlation.dcc import fit_dcc
 from riskengine.models.correlation.simulated import Simulated
 from riskengine.models.forecast import AssetModel, BookHistory, Grid, History, PortfolioModel
+from riskengine.models.garch.family import Fitted
 from riskengine.models.historical import filtered
 from riskengine.risk import worst_year
 from riskengine.valuation import pnl
@@ -104,6 +105,12 @@ def _history(unit: Mark | None = None) -> BookHistory:
 
 
 def _forecast(model: AssetModel | PortfolioModel) -> None:
+    from riskengine.models.garch.estimation import estimate
+
+    volatility = model.first_stage if isinstance(model, Simulated) else getattr(model, "volatility", model)
+    if isinstance(volatility, Fitted):
+        # The forecasts below fit one window. Several at once have a kernel of their own.
+        estimate(volatility.specification, _returns(2).T.copy(), volatility.estimator)
     if isinstance(model, AssetModel):
         model.forecast(History("", _returns(1)[:, 0], _ENDS, _DATES), _GRID)
         return
