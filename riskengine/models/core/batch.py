@@ -41,7 +41,10 @@ def search(
     Hops are starts that are measured from the best point. They go on only while they promise to beat it.
     """
     (count, days), (tries, size) = windows.shape, starts.shape
-    if not is_wanted.any():
+    wanted = 0  # loading the cached code of any() would import most of numba's compiler
+    for w in range(len(is_wanted)):
+        wanted += is_wanted[w]
+    if not wanted:
         return
     data, trials = np.zeros((days, width)), np.zeros((size, width))
     results, found = np.empty((2 + size + size * size, width)), np.empty(2 + size + size * size)
