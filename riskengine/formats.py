@@ -7,13 +7,14 @@ from riskengine.errors import count
 
 MISSING = "\N{EN DASH}"
 MINUS = "\N{MINUS SIGN}"
+NOT_ZERO = frozenset("123456789")
 
 
 def number(value: Any, style: str = ",.0f") -> str:
     if not isinstance(value, int | float) or value != value:
         return MISSING
     text = format(value, style)
-    is_zero = not any(digit in text for digit in "123456789")
+    is_zero = NOT_ZERO.isdisjoint(text)
     return text.lstrip("+-") if is_zero else text.replace("-", MINUS)
 
 

@@ -5,10 +5,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaln
 
 from riskengine.arrays import Floats, Ints
-from riskengine.backtest import kupiec
+from riskengine.backtest import SIGNIFICANCE, kupiec
 from riskengine.backtest.binomial import first, outside
-
-SIGNIFICANCE = 0.05
 
 
 def binomial_p_value(x: ArrayLike, n: ArrayLike, confidence: float) -> Floats:

@@ -108,13 +108,20 @@ class Day:
         return self._two_days("capital_daily", OF_THE_RULE)
 
     @cached_property
-    def tests(self) -> tuple[dict[Key, Row], dict[Key, Row]]:
+    def tests(self) -> dict[Key, Row]:
         """Each with the zone that capital's multiplier goes by, in place of the binomial test's."""
-        days = self._two_days("backtest_statistics", "confidence = %(tested)s AND sample = '250d'")
-        for row in (row for rows in days for row in rows.values()):
+        rows = self.rows(
+            """
+            SELECT scope, name, side, model, observations, exceptions, actual_exceptions,
+                   kupiec_p_value, conditional_coverage_p_value, es_z2_p_value
+            FROM reporting.backtest_statistics
+            WHERE as_of_date = %(day)s AND confidence = %(tested)s AND sample = '250d'
+            """
+        )
+        for row in rows:
             larger = max(row["exceptions"], row["actual_exceptions"] or 0)
             row["zone"] = finders.zone_of(larger, row["observations"])
-        return days
+        return {key_of(row): row for row in rows}
 
     @cached_property
     def official(self) -> list[Key]:
@@ -167,9 +174,12 @@ class Day:
         return {key[:3]: key.model for key, row in self.var[1].items() if row["is_official"]}
 
     def _two_days(self, view: str, condition: str) -> tuple[dict[Key, Row], dict[Key, Row]]:
-        """The day's rows, and those of the day before."""
+        """The day's rows, and the official ones of the day before."""
         rows = self.rows(
-            f"SELECT * FROM reporting.{view} WHERE as_of_date IN (%(day)s, %(previous)s) AND {condition}"
+            f"""
+            SELECT * FROM reporting.{view} WHERE as_of_date IN (%(day)s, %(previous)s)
+              AND (as_of_date = %(day)s OR is_official) AND {condition}
+            """
         )
         today, before = (
             {key_of(row): row for row in rows if row["as_of_date"] == date}

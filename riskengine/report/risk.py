@@ -42,7 +42,7 @@ def portfolios(day: Day, history_from: object) -> list[Row]:
                     "var": var,
                     "outcome": outcomes.get(key.name, {}),
                     "capital": capital,
-                    "test": day.tests[0].get(key, {}),
+                    "test": day.tests.get(key, {}),
                     "var_change": _change(var, var_before, "var_amount"),
                     "es_change": _change(var, var_before, "es_amount"),
                     "exposure_change": _change(var, var_before, "exposure"),
@@ -76,7 +76,7 @@ def assets(day: Day, names: Sequence[str]) -> list[Row]:
                 "var": var,
                 "change": _change(var, before, "var"),
                 "capital": day.capital[0].get(key, {}),
-                "test": day.tests[0].get(key, {}),
+                "test": day.tests.get(key, {}),
             }
     return sorted(sides.values(), key=lambda row: -(row["long"]["var"]["var"] or 0))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from riskengine import formats
 from riskengine.arrays import Floats
-from riskengine.backtest.counts import SIGNIFICANCE
+from riskengine.backtest import SIGNIFICANCE
 from riskengine.errors import InputError
 from riskengine.models import registry
 from riskengine.models.garch import news
@@ -24,7 +24,7 @@ def comparison(day: Day, history: History) -> dict[str, list[Row]]:
     """By scope, a row for each model. Parents are left out, or one loss would count at every level."""
     left_out = {("portfolio", name) for name in day.parents}
     tests = defaultdict(list)
-    for key, row in day.tests[0].items():
+    for key, row in day.tests.items():
         if key[:2] not in left_out:
             tests[key.scope, key.model].append(row)
     found: dict[str, list[Row]] = {}
@@ -32,13 +32,14 @@ def comparison(day: Day, history: History) -> dict[str, list[Row]]:
         names = [
             place for place, name in enumerate(history.names) if name[0] == scope and name not in left_out
         ]
-        capital = _capital(history, names, [0, 1], models)
+        sums = _capital(history, models)
         found[scope] = []
         for model in models:
             style = history.models.index(model)
             judged = history.var.is_exception[names, style]
             whole = {"style": style, "whole_rate": np.nansum(judged) / max(np.isfinite(judged).sum(), 1)}
-            found[scope].append({"model": model, **_pooled(tests[scope, model]), **capital[model], **whole})
+            capital = _mean_capital(sums[model][names].sum(axis=(0, 1)))
+            found[scope].append({"model": model, **_pooled(tests[scope, model]), **capital, **whole})
     return {scope: rows for scope, rows in found.items() if rows}
 
 
@@ -53,10 +54,10 @@ def details(day: Day, history: History) -> list[Row]:
         for scope in day.models
         for model in day.models[scope]
     }
+    capital = {scope: _capital(history, models) for scope, models in day.models.items()}
     found = []
     for place, (scope, name) in enumerate(history.names):
         sides = SIDES[scope]
-        capital = [_capital(history, [place], [side], day.models[scope]) for side in range(len(sides))]
         models = []
         for model in day.models[scope]:
             at, fit = (place, history.models.index(model)), fits[scope, name, model]
@@ -68,7 +69,9 @@ def details(day: Day, history: History) -> list[Row]:
                         {
                             "var": _exceptions(history.var, (*at, n)),
                             "capital": _exceptions(history.capital, (*at, n)),
-                            "cells": _cells(day, Key(scope, name, side, model), capital[n][model]),
+                            "cells": _cells(
+                                day, Key(scope, name, side, model), capital[scope][model][place, n]
+                            ),
                         }
                         for n, side in enumerate(sides)
                     ],
@@ -115,27 +118,28 @@ def _pooled(tests: list[Row]) -> Row:
     }
 
 
-def _capital(history: History, names: list[int], sides: list[int], models: list[str]) -> dict[str, Row]:
-    """Mean capital and its exceptions, on the days when every model had capital."""
+def _capital(history: History, models: list[str]) -> dict[str, Floats]:
+    """By model, [name, side, 3]: the days when every model had capital, its sum then, and its exceptions."""
     places = [history.models.index(model) for model in models]
-    at = np.ix_(*(np.array(each, int) for each in (names, places, sides)))
-    capital, exceeded = history.capital.forecast[at], history.capital.is_exception[at]
+    capital, exceeded = history.capital.forecast[:, places], history.capital.is_exception[:, places]
     # A model that was never run on a position takes no days from the others.
     known = np.isfinite(capital)
     shared = known & (known | ~known.any(axis=-1, keepdims=True)).all(axis=1, keepdims=True)
-    found = {}
-    for n, model in enumerate(models):
-        days = shared[:, n]
-        found[model] = {
-            "mean_capital": float(capital[:, n][days].mean()) if days.any() else None,
-            "capital_exceptions": int(exceeded[:, n][days].sum()) if days.any() else None,
-            "capital_days": int(days.sum()),
-        }
-    return found
+    sums = [shared.sum(axis=-1), capital.sum(axis=-1, where=shared), exceeded.sum(axis=-1, where=shared)]
+    return dict(zip(models, np.stack(sums, axis=-1).swapaxes(0, 1), strict=True))
 
 
-def _cells(day: Day, key: Key, capital: Row) -> Row:
-    var, test = day.var[0].get(key, {}), day.tests[0].get(key, {})
+def _mean_capital(sums: Floats) -> Row:
+    days, total, exceptions = sums.tolist()
+    return {
+        "mean_capital": total / days if days else None,
+        "capital_exceptions": int(exceptions) if days else None,
+        "capital_days": int(days),
+    }
+
+
+def _cells(day: Day, key: Key, sums: Floats) -> Row:
+    var, test, capital = day.var[0].get(key, {}), day.tests.get(key, {}), _mean_capital(sums)
     return {
         "var": formats.percent(var.get("var")),
         "es": formats.percent(var.get("es")),
