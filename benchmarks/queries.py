@@ -27,7 +27,7 @@ OF_ASSETS = {
     "capital_backtest": "outcome_date",
     "backtest_statistics": "as_of_date",
 }
-# A day has so few rows that planning is all of the time, also with the date given. So these have no target.
+# Shown without a target: a day has so few rows that planning takes longer than a plain table's whole query.
 OF_BOOKS = {"portfolio_summary": "as_of_date", "holdings": "as_of_date"}
 LAST_DATE = "SELECT max({dated}) FROM {view}"
 LATEST = f"SELECT * FROM {{view}} WHERE {{dated}} = ({LAST_DATE})"

@@ -7,22 +7,19 @@
 CREATE OR REPLACE FUNCTION risk.slow_to_start() RETURNS boolean
 LANGUAGE plpgsql STABLE PARALLEL SAFE COST 8000000 AS 'BEGIN RETURN true; END';
 
-CREATE OR REPLACE PROCEDURE risk.show_newest_first(name text, dated text DEFAULT 'as_of_date')
+-- If the rows are a union themselves, `parts` names a view for each of its sides, since only those can be in order.
+CREATE OR REPLACE PROCEDURE risk.show_newest_first(name text, dated text DEFAULT 'as_of_date', parts text[] DEFAULT NULL)
 LANGUAGE plpgsql AS $$
 DECLARE
-    columns text;
-    nulls text;
+    -- The second key sorts nothing. Its width makes a sort of all rows seem dearer than reading them by the index of
+    -- days, while a sort of one name's rows still seems cheaper.
+    ordered text := '(SELECT * FROM risk.%I WHERE risk.slow_to_start() ORDER BY %I DESC, NULL::char(250))';
 BEGIN
-    SELECT string_agg(format(CASE attname WHEN dated THEN 'd.day AS %I' ELSE 'r.%I' END, attname), ', ' ORDER BY attnum),
-           string_agg('NULL::' || format_type(atttypid, atttypmod), ', ' ORDER BY attnum)
-    INTO columns, nulls
-    FROM pg_attribute WHERE attrelid = format('risk.%I', name || '_rows')::regclass;
-    -- The inner ORDER BY sorts nothing. It keeps the loop over the dates outermost, and unlike OFFSET lets filters in.
     EXECUTE format(
-        'CREATE OR REPLACE VIEW reporting.%1$I AS (
-             SELECT %4$s FROM risk.dates d, LATERAL (SELECT * FROM risk.%2$I WHERE %3$I = d.day ORDER BY %3$I) r
-             WHERE risk.slow_to_start() ORDER BY d.day DESC
-         ) UNION ALL SELECT %5$s WHERE false',
-        name, name || '_rows', dated, columns, nulls
+        'CREATE OR REPLACE VIEW reporting.%I AS %s UNION ALL SELECT %s WHERE false',
+        name,
+        (SELECT string_agg(format(ordered, part, dated), ' UNION ALL ') FROM unnest(coalesce(parts, ARRAY[name || '_rows'])) part),
+        (SELECT string_agg('NULL::' || format_type(atttypid, atttypmod), ', ' ORDER BY attnum)
+         FROM pg_attribute WHERE attrelid = format('risk.%I', name || '_rows')::regclass)
     );
 END $$;

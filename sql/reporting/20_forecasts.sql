@@ -45,7 +45,7 @@ COMMENT ON COLUMN reporting.var_daily.var_share_of_nav IS 'var_amount over the N
 COMMENT ON COLUMN reporting.var_daily.es_share_of_nav IS 'es_amount over the same NAV.';
 COMMENT ON COLUMN reporting.var_daily.status_detail IS 'A portfolio''s positions that have something amiss, also where they weigh too little to set its status.';
 
-CREATE OR REPLACE VIEW risk.var_history_rows AS
+CREATE OR REPLACE VIEW reporting.var_history AS
 SELECT f.as_of_date, f.scope, f.name, f.side, f.model, f.is_official, f.confidence, f.horizon_days,
        f.var, f.es, f.exposure, f.var_amount, f.es_amount, f.relative_var, f.status,
        m.version AS model_version, f.added_by AS run_id, added.published_at,
@@ -62,7 +62,6 @@ LEFT JOIN risk.runs added ON added.run_id = f.added_by
 LEFT JOIN risk.runs superseding ON superseding.run_id = f.superseded_by
 LEFT JOIN risk.forecasts earlier
     ON (earlier.series_id, earlier.day, earlier.superseded_by) = (f.series_id, f.as_of_date, f.added_by);
-CALL risk.show_newest_first('var_history');
 COMMENT ON VIEW reporting.var_history IS
     'var_daily in every version that was ever published. Its key is that of var_daily plus run_id.';
 

@@ -77,7 +77,7 @@ CROSS JOIN LATERAL (
 ) lags
 LEFT JOIN risk.outlooks o ON (o.series_id, o.day) = (f.series_id, f.day) AND o.superseded_by IS NULL;
 
-CREATE OR REPLACE VIEW risk.long_run_variance_rows AS
+CREATE OR REPLACE VIEW reporting.long_run_variance AS
 SELECT e.day AS as_of_date, e.scope, e.name, e.model,
        v.variance AS long_run_variance, sqrt(v.variance) AS daily_volatility, sqrt(252 * v.variance) AS annual_volatility,
        CASE WHEN v.variance IS NULL THEN coalesce(why.reason, 'persistence is too near 1') END AS reason,
@@ -99,7 +99,6 @@ CROSS JOIN LATERAL (
 CROSS JOIN LATERAL (
     SELECT CASE WHEN NOT e.is_logarithmic THEN l.level WHEN abs(l.level) < 600 THEN exp(l.level) END AS variance
 ) v;
-CALL risk.show_newest_first('long_run_variance');
 COMMENT ON VIEW reporting.long_run_variance IS
     'The variance towards which the forecasts of each GARCH-family fit tend; for blend, fhs and evt, that of the fitted filter. One row for each as_of_date, scope, name and model. Under EGARCH it is slow, so filter on as_of_date or name.';
 COMMENT ON COLUMN reporting.long_run_variance.long_run_variance IS 'The unconditional variance of one day''s shock, for decimal returns. It is poorly known where persistence is near 1.';
@@ -107,7 +106,7 @@ COMMENT ON COLUMN reporting.long_run_variance.daily_volatility IS 'The root of l
 COMMENT ON COLUMN reporting.long_run_variance.annual_volatility IS 'daily_volatility times the root of 252.';
 COMMENT ON COLUMN reporting.long_run_variance.reason IS 'Why there is no figure; NULL if there is one.';
 
-CREATE OR REPLACE VIEW risk.volatility_forecasts_rows AS
+CREATE OR REPLACE VIEW reporting.volatility_forecasts AS
 SELECT e.day AS as_of_date, e.scope, e.name, e.model, days_ahead,
        v.variance, sqrt(v.variance) AS daily_volatility, sqrt(252 * v.variance) AS annual_volatility,
        CASE WHEN e.next_variance IS NULL THEN 'the fit is not sound'
@@ -129,7 +128,6 @@ CROSS JOIN LATERAL (
            END AS variance
     OFFSET 0
 ) v;
-CALL risk.show_newest_first('volatility_forecasts');
 COMMENT ON VIEW reporting.volatility_forecasts IS
     'What each GARCH-family fit expects of the variance on each of the next 20 trading days; for blend, fhs and evt, the fitted filter. One row for each as_of_date, scope, name, model and days_ahead. Filter on as_of_date or name.';
 COMMENT ON COLUMN reporting.volatility_forecasts.days_ahead IS 'Which trading day after as_of_date, from 1.';

@@ -40,7 +40,7 @@ COMMENT ON COLUMN reporting.stressed_daily.es_window_end IS 'The last day of the
 COMMENT ON COLUMN reporting.stressed_daily.searched_from IS 'The first return that was searched, or if later, the first day on which half of the book''s risk has a history. Any crisis before it is missed.';
 COMMENT ON COLUMN reporting.stressed_daily.status_detail IS 'Says so if the history does not reach back to 2007, or to capital.stress_since, so that a crisis may be missed; otherwise NULL.';
 
-CREATE OR REPLACE VIEW risk.capital_daily_rows AS
+CREATE OR REPLACE VIEW risk.modelled_capital AS
 SELECT c.day AS as_of_date, c.scope, c.name, c.side, c.model, c.is_official, r.rule,
        c.multiplier[r.place] AS multiplier,
        NULLIF(c.capital[r.place], 'NaN') AS capital,
@@ -69,18 +69,31 @@ JOIN risk.rules r USING (rule_set_id)
 LEFT JOIN risk.statuses t ON t.status = CASE WHEN r.is_stressed THEN c.stressed_status ELSE c.status END
 LEFT JOIN risk.series p
     ON (p.name, p.scope, p.model, p.side) = (c.name, c.scope, '', c.side)
-LEFT JOIN risk.standing_stressed x ON x.series_id = p.series_id AND x.day = c.day
+-- One row at most. Postgres drops an aggregate from a query that does not ask for it.
+LEFT JOIN LATERAL (
+    SELECT max(var) AS var, max(var_from) AS var_from, max(var_to) AS var_to,
+           max(es) AS es, max(es_from) AS es_from, max(es_to) AS es_to, max(status_detail) AS status_detail
+    FROM risk.standing_stressed WHERE r.is_stressed AND (series_id, day) = (p.series_id, c.day)
+) x ON true
 LEFT JOIN risk.actual_backtests actual
-    ON (actual.series_id, actual.day) = (c.series_id, c.day) AND actual.superseded_by IS NULL
-UNION ALL
+    ON (actual.series_id, actual.day) = (c.series_id, c.day) AND actual.superseded_by IS NULL;
+
 -- The standardised charge rests on no model. It is shown once, with the official one.
-SELECT c.day, c.scope, c.name, c.side, c.model, true, 'frtb_sa', NULL,
-       NULLIF(c.total / NULLIF(c.exposure, 0), 'NaN'), NULLIF(c.total, 'NaN'), NULLIF(c.exposure, 'NaN'),
-       NULL, NULL, NULL, NULL, t.label, c.is_stale, NULLIF(12.5 * c.total, 'NaN'), NULL, NULL, NULL, NULL, NULL, NULL,
-       c.ticker, c.portfolio, 'leaves out ' || NULLIF(array_to_string(c.left_out, ', '), ''), NULL
+CREATE OR REPLACE VIEW risk.standardised_as_capital AS
+SELECT c.day AS as_of_date, c.scope, c.name, c.side, c.model, true AS is_official, 'frtb_sa' AS rule, NULL::float8 AS multiplier,
+       NULLIF(c.total / NULLIF(c.exposure, 0), 'NaN') AS capital, NULLIF(c.total, 'NaN') AS capital_amount,
+       NULLIF(c.exposure, 'NaN') AS exposure, NULL::float8 AS latest_var, NULL::float8 AS mean_var,
+       NULL::integer AS averaged_days, NULL::integer AS exceptions_250d, t.label AS status, c.is_stale,
+       NULLIF(12.5 * c.total, 'NaN') AS risk_weighted_assets, NULL::float8 AS var_charge, NULL::float8 AS stressed_charge,
+       NULL::float8 AS latest_stressed, NULL::float8 AS mean_stressed,
+       NULL::date AS stress_window_start, NULL::date AS stress_window_end, c.ticker, c.portfolio,
+       'leaves out ' || NULLIF(array_to_string(c.left_out, ', '), '') AS status_detail, NULL AS exceptions_basis
 FROM risk.current_standardised c
 LEFT JOIN risk.statuses t USING (status);
-CALL risk.show_newest_first('capital_daily');
+
+CREATE OR REPLACE VIEW risk.capital_daily_rows AS
+SELECT * FROM risk.modelled_capital UNION ALL SELECT * FROM risk.standardised_as_capital;
+CALL risk.show_newest_first('capital_daily', 'as_of_date', '{modelled_capital, standardised_as_capital}');
 COMMENT ON VIEW reporting.capital_daily IS
     'Capital in its latest version. One row for each as_of_date, scope, name, side, model, rule and multiplier. frtb_sa has a row only for a portfolio''s official model, without a multiplier or a VaR.';
 COMMENT ON COLUMN reporting.capital_daily.risk_weighted_assets IS '12.5 times capital_amount.';

@@ -52,7 +52,7 @@ COMMENT ON VIEW reporting.capital_backtest IS
 COMMENT ON COLUMN reporting.capital_backtest.exposure IS 'That of as_of_date in its latest version; 1 for an asset. Every amount is a fraction times this.';
 COMMENT ON COLUMN reporting.capital_backtest.loss_amount IS 'loss in money. A gain is negative.';
 
-CREATE OR REPLACE VIEW risk.backtest_exceptions_rows AS
+CREATE OR REPLACE VIEW reporting.backtest_exceptions AS
 SELECT 'var'::text AS kind, as_of_date, outcome_date, scope, name, side, model, confidence,
        NULL::text AS rule, NULL::double precision AS multiplier, var AS forecast, loss, loss - var AS excess,
        ticker, portfolio, is_stale,
@@ -65,7 +65,6 @@ SELECT 'capital', as_of_date, outcome_date, scope, name, side, model, NULL,
        is_official, exposure, capital_amount, loss_amount, loss_amount - capital_amount
 FROM risk.capital_backtest_rows
 WHERE is_exception;
-CALL risk.show_newest_first('backtest_exceptions', 'outcome_date');
 COMMENT ON VIEW reporting.backtest_exceptions IS
     'The exceptions of var_backtest and capital_backtest, with how far the loss went past. One loss has a row for each model and each level or rule that it passed, so count only with is_official and one confidence or rule.';
 COMMENT ON COLUMN reporting.backtest_exceptions.kind IS 'var or capital: which backtest failed.';

@@ -1,5 +1,5 @@
 -- Every grid has the cell of one day at 99%, because capital needs it, even where var_daily leaves it out.
-CREATE OR REPLACE VIEW risk.portfolio_summary_rows AS
+CREATE OR REPLACE VIEW reporting.portfolio_summary AS
 SELECT f.day AS as_of_date, f.name AS portfolio, f.model,
        NULLIF(f.var[c.cell] * f.exposure, 'NaN') AS var_amount,
        NULLIF(f.es[c.cell] * f.exposure, 'NaN') AS es_amount,
@@ -47,7 +47,6 @@ LEFT JOIN LATERAL (
     FROM reporting.limits WHERE (portfolio, as_of_date) = (f.name, f.day)
 ) l ON true
 WHERE f.scope = 'portfolio' AND f.is_official;
-CALL risk.show_newest_first('portfolio_summary');
 COMMENT ON VIEW reporting.portfolio_summary IS
     'The official figures of each portfolio, with nothing to filter. One row for each as_of_date and portfolio.';
 COMMENT ON COLUMN reporting.portfolio_summary.model IS 'The official model of that day.';

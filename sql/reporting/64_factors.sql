@@ -1,6 +1,6 @@
 -- A book of shares in the reporting currency stores nothing for these views. Its rows follow from other results.
 
-CREATE OR REPLACE VIEW risk.sensitivities_rows AS
+CREATE OR REPLACE VIEW reporting.sensitivities AS
 SELECT s.day AS as_of_date, s.name AS portfolio, k.ticker, NULLIF(s.factor, '') AS factor, s.measure,
        CASE WHEN s.tenor >= 252 THEN s.tenor / 252 || 'Y' WHEN s.tenor >= 21 THEN s.tenor / 21 || 'M'
             WHEN s.tenor > 0 THEN s.tenor / 5 || 'W' END AS tenor,
@@ -17,7 +17,6 @@ FROM (
     WHERE coalesce(p.type, 'share') = 'share' AND exposure <> 'NaN'
 ) s
 JOIN core.assets k USING (asset_id);
-CALL risk.show_newest_first('sensitivities');
 COMMENT ON VIEW reporting.sensitivities IS
     'What each position makes on a small move, where that is not zero. One row for each as_of_date, portfolio, ticker, factor, measure and tenor. A position that cannot be valued has none.';
 COMMENT ON COLUMN reporting.sensitivities.factor IS 'What moves: a share or an index, a pair such as USDBRL, a commodity, or a curve. For a future or an option, its underlying. NULL for theta.';

@@ -13,12 +13,3 @@ def assert_same_views(ours, theirs):
     assert ours["var_daily"]
     assert ours.keys() == theirs.keys()
     assert [name for name in ours if ours[name] != theirs[name]] == []
-
-
-def large_views_that_hide_rows(db):
-    """A large view goes through `risk.dates`, so a date that is lacking there would hide rows."""
-    query = "SELECT left(viewname, -5) FROM pg_views WHERE schemaname = 'risk' AND viewname ~ '_rows$'"
-    names = db.column(query)
-    assert names
-    counts = "SELECT (SELECT count(*) FROM reporting.{0}) - (SELECT count(*) FROM risk.{0}_rows)"
-    return [name for name in names if db.value(counts.format(name))]

@@ -21,11 +21,5 @@ def age(db, times):
             SELECT {moved} FROM generate_series(1, {times - 1}) turn, LATERAL (TABLE stored OFFSET 0 * turn) s
             """
         )
-    db.execute(
-        """
-        INSERT INTO risk.trading_days SELECT day FROM risk.days ON CONFLICT DO NOTHING;
-        INSERT INTO risk.dates
-        SELECT min(day) + generate_series(0, max(day) - min(day)) FROM risk.days ON CONFLICT DO NOTHING
-        """
-    )
+    db.execute("INSERT INTO risk.trading_days SELECT day FROM risk.days ON CONFLICT DO NOTHING")
     db.execute("VACUUM ANALYZE")

@@ -16,7 +16,6 @@ APPEND_ONLY = {
     "risk.model_versions": ("parameters",),
     # Only until the run is published or replaced: the trigger finished_run_is_final sees to that.
     "risk.runs": ("change_id", "state", "failure", "rows_added", "published_at"),
-    "risk.dates": (),
     "risk.series": (),
     "risk.grids": (),
     "risk.cells": (),

@@ -60,7 +60,7 @@ class ResultsAsOf:
         with self.db.transaction():
             # A definition is then printed with the bare names that a WITH query can shadow.
             self.db.execute("SET LOCAL search_path = risk")
-            # A large view shows the rows of another, but only on dates that were published.
+            # A large view only puts the rows of another in order.
             rows = self.db.value("SELECT to_regclass(%s)", [f"risk.{name}_rows"])
             query = self._shadowed(rows or f"reporting.{name}", instead)
             self.db.execute("SET LOCAL search_path TO DEFAULT")

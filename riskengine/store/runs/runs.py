@@ -179,10 +179,6 @@ def mark_published(db: Database, run: Run, days: list[dt.date], rows_added: int)
         """
         DELETE FROM risk.days WHERE day BETWEEN %(first)s AND %(last)s;
         INSERT INTO risk.days SELECT day, %(run)s FROM unnest(%(days)s::date[]) day WHERE day >= %(first)s;
-        INSERT INTO risk.dates
-        SELECT min(day) + generate_series(0, max(day) - min(day))
-        FROM (TABLE risk.dates UNION ALL SELECT unnest(%(days)s::date[])) known
-        EXCEPT TABLE risk.dates ORDER BY 1;
         UPDATE risk.runs
         SET state = 'published', failure = NULL, published_at = clock_timestamp(), rows_added = %(rows)s
         WHERE run_id = %(run)s
