@@ -7,8 +7,9 @@
 CREATE OR REPLACE FUNCTION risk.slow_to_start() RETURNS boolean
 LANGUAGE plpgsql STABLE PARALLEL SAFE COST 8000000 AS 'BEGIN RETURN true; END';
 
+DROP PROCEDURE IF EXISTS risk.show_newest_first;
 -- If the rows are a union themselves, `parts` names a view for each of its sides, since only those can be in order.
-CREATE OR REPLACE PROCEDURE risk.show_newest_first(name text, dated text DEFAULT 'as_of_date', parts text[] DEFAULT NULL)
+CREATE PROCEDURE risk.show_newest_first(name text, dated text DEFAULT 'as_of_date', parts text[] DEFAULT NULL)
 LANGUAGE plpgsql AS $$
 DECLARE
     -- The second key sorts nothing. Its width makes a sort of all rows seem dearer than reading them by the index of
