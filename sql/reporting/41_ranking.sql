@@ -4,7 +4,15 @@
 -- The models that are still run on each position, and the first outcome date of each sample.
 CREATE OR REPLACE VIEW risk.contests AS
 SELECT p.scope, p.name, p.side, latest.day AS last_day, latest.series, samples.sample, samples.first_day,
-       p.ticker, p.portfolio, p.is_stale
+       p.ticker, p.portfolio, p.is_stale, (
+           SELECT last_day FROM (
+               SELECT * FROM risk.archives WHERE last_day >= samples.first_day ORDER BY last_day DESC OFFSET 0
+           ) a
+           WHERE a.series && latest.series AND NOT EXISTS (
+               SELECT FROM risk.recalls r WHERE r.archive_id = a.archive_id AND r.series && latest.series
+           )
+           LIMIT 1
+       ) AS archived_through
 FROM (
     SELECT scope, name, side, ticker, portfolio, bool_or(stale_days IS NOT NULL) AS is_stale
     FROM risk.keyed_series GROUP BY scope, name, side, ticker, portfolio
@@ -28,7 +36,8 @@ CROSS JOIN LATERAL (
 CREATE OR REPLACE VIEW reporting.capital_ranking AS
 SELECT p.last_day AS as_of_date, p.scope, p.name, p.side, s.model, r.rule, r.multiplier, p.sample,
        r.observations, r.mean_capital, r.exceptions, r.rank, p.ticker, p.portfolio, p.is_stale,
-       (SELECT count(*) > 0 FROM risk.forecasts_in_force WHERE (series_id, day) = (s.series_id, p.last_day) AND is_official) AS is_official
+       (SELECT count(*) > 0 FROM risk.forecasts_in_force WHERE (series_id, day) = (s.series_id, p.last_day) AND is_official) AS is_official,
+       p.archived_through
 FROM risk.contests p
 CROSS JOIN LATERAL (
     WITH days AS (
@@ -74,7 +83,8 @@ SELECT p.last_day AS as_of_date, p.scope, p.name, p.side, r.model, r.confidence,
        (
            SELECT count(*) > 0 FROM risk.forecasts_in_force JOIN risk.series s USING (series_id)
            WHERE series_id = ANY(p.series) AND (s.model, day) = (r.model, p.last_day) AND is_official
-       ) AS is_official
+       ) AS is_official,
+       p.archived_through
 FROM risk.contests p
 CROSS JOIN LATERAL (
     WITH days AS (
@@ -149,3 +159,5 @@ COMMENT ON COLUMN reporting.model_ranking.fz0_difference IS 'fz0_score less that
 COMMENT ON COLUMN reporting.model_ranking.mean_capital IS 'Mean basel_1996 capital as in capital_ranking; NULL if that rule is not run.';
 COMMENT ON COLUMN reporting.model_ranking.capital_exceptions IS 'The exceptions of that capital.';
 COMMENT ON COLUMN reporting.model_ranking.too_small_for IS 'Why a rank is NULL.';
+COMMENT ON COLUMN reporting.model_ranking.archived_through IS 'The last day that the sample lacks because the retention rule archived some model''s figures; NULL if it lacks none.';
+COMMENT ON COLUMN reporting.capital_ranking.archived_through IS 'The last day that the sample lacks because the retention rule archived some model''s figures; NULL if it lacks none.';

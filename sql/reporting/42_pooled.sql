@@ -2,7 +2,7 @@ CREATE OR REPLACE VIEW reporting.pooled_capital AS
 SELECT max(as_of_date) AS as_of_date, model, side, rule, multiplier, sample,
        count(*)::integer AS assets, sum(observations)::integer AS observations, sum(exceptions)::integer AS exceptions,
        (sum(mean_capital::numeric * observations) / sum(observations))::float8 AS mean_capital,
-       bool_or(is_stale) AS is_stale
+       bool_or(is_stale) AS is_stale, max(archived_through) AS archived_through
 FROM reporting.capital_ranking
 WHERE scope = 'asset'
 GROUP BY model, side, rule, multiplier, sample;
@@ -29,3 +29,4 @@ COMMENT ON COLUMN reporting.pooled_capital_daily.multiplier IS 'The multiplier o
 COMMENT ON COLUMN reporting.pooled_capital_daily.assets IS 'How many assets had capital under this model. Models compare only where it is the same.';
 COMMENT ON COLUMN reporting.pooled_capital_daily.exceptions IS 'Those whose ten-day loss was greater than capital, or missing.';
 COMMENT ON COLUMN reporting.pooled_capital_daily.mean_capital IS 'Their mean capital, as a fraction of exposure.';
+COMMENT ON COLUMN reporting.pooled_capital.archived_through IS 'The last day that the sample lacks because the retention rule archived some model''s figures; NULL if it lacks none.';

@@ -5,11 +5,10 @@ check that the database still has exactly those rows, delete them and record the
 stopped, each row is in the database or in a recorded folder.
 """
 
-import datetime as dt
 import logging
 import os
 import shutil
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from riskengine.config import Settings
@@ -18,10 +17,13 @@ from riskengine.local import locks
 from riskengine.pipeline import session
 from riskengine.pipeline.job import Track, untracked
 from riskengine.store.db.database import Database, Lock
+from riskengine.store.db.versions import Fingerprint
+from riskengine.store.packs.rows import with_unpacked
 from riskengine.store.results.declarations import TABLES
 from riskengine.store.retention import old_rows, parquet, records
-from riskengine.store.retention.old_rows import Batch, Fingerprint
+from riskengine.store.retention.old_rows import Batch
 from riskengine.store.retention.records import File, Folder
+from riskengine.store.upkeep import compaction
 from riskengine.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -57,6 +59,8 @@ def run(workspace: Workspace, settings: Settings, track: Track = untracked) -> s
     ):
         session.upgrade(workspace, owner)
         old_rows.prepare_session(owner)
+        if with_unpacked(owner):  # rows are taken out of packs only
+            log.info("%s", compaction.compact(owner, track))
         shutil.rmtree(draft, ignore_errors=True)
         for batch in track(_batches(owner, settings, keep_days), "Archiving"):
             try:
@@ -72,7 +76,8 @@ def run(workspace: Workspace, settings: Settings, track: Track = untracked) -> s
                 outcome.was_overtaken = True
                 break
             outcome.folders.append(folder)
-        old_rows.vacuum(owner, {table for folder in outcome.folders for table in folder.files})
+        if outcome.folders:
+            old_rows.vacuum(owner)
     return str(outcome)
 
 
@@ -80,14 +85,14 @@ def _batches(db: Database, settings: Settings, keep_days: int) -> list[Batch]:
     if not (last := old_rows.last_old_day(db, keep_days)):
         return []
     series = old_rows.never_official(db, settings)
-    ends: list[dt.date] = []
+    batches: list[Batch] = []
     size = FORECASTS_AT_ONCE
-    for day, rows in old_rows.forecasts_by_day(db, Batch(series, last)):
+    for day, rows in old_rows.forecasts_by_day(db, series, last):
         if size + rows > FORECASTS_AT_ONCE:
-            ends.append(day)
+            batches.append(Batch(series, day, day))
             size = 0
-        ends[-1], size = day, size + rows
-    return [Batch(series, end) for end in [*ends[:-1], last]] if ends else []
+        batches[-1], size = replace(batches[-1], last=day), size + rows
+    return batches
 
 
 def _move(owner: Database, settings: Settings, batch: Batch, draft: Path) -> Folder | None:
@@ -102,18 +107,17 @@ def _move(owner: Database, settings: Settings, batch: Batch, draft: Path) -> Fol
             "nothing more is archived: an official figure is among the rows that were to go"
         )
     files = {
-        table: File(rows=written[table][0], sha256=parquet.digest(path)) for table, path in paths.items()
+        table: File(rows=written[table].rows, sha256=parquet.digest(path)) for table, path in paths.items()
     }
     with owner.transaction(Lock.SCHEMA, Lock.PUBLISH):
         is_unofficial = set(batch.series) <= set(old_rows.never_official(owner, settings))
-        if not is_unofficial or old_rows.fingerprints(owner, batch) != written:
+        conditions = old_rows.conditions(owner, batch)
+        if not is_unofficial or old_rows.fingerprints(owner, conditions) != written:
             return None
         number, first = _next_number(owner, draft.parent), min(firsts)
         name = f"{number:05d}_{first}_{batch.last}"
         folder = Folder(number, name, first, batch.last, sorted(set().union(*series)), files)
-        for table in written:
-            if old_rows.delete(owner, TABLES[table], batch) != files[table]["rows"]:
-                raise RiskengineError(f"nothing more is archived: the rows of {table} changed as they went")
+        old_rows.delete(owner, {table: conditions[table] for table in written})
         records.add(owner, folder)
         _put_in_place(draft, draft.with_name(name))
     log.debug("Archived %s.", name)
@@ -123,10 +127,11 @@ def _move(owner: Database, settings: Settings, batch: Batch, draft: Path) -> Fol
 def _export(db: Database, batch: Batch, draft: Path) -> dict[str, Fingerprint]:
     """Write a file for each table that has rows, and prove that Postgres gets the same rows back from it."""
     with db.trial():
-        found = old_rows.fingerprints(db, batch)
+        conditions = old_rows.conditions(db, batch)
+        found = old_rows.fingerprints(db, conditions)
         for name, expected in found.items():
             table, path = TABLES[name], draft / f"{name}.parquet"
-            parquet.write(db, table, batch, path)
+            parquet.write(db, table, conditions[name], path)
             with old_rows.scratch(db, table) as copy:
                 parquet.load(db, table, path, copy, batch.series)
                 if old_rows.fingerprint(db, table, copy) != expected:

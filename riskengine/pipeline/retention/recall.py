@@ -6,14 +6,15 @@ first published and the counts from the first day.
 
 import datetime as dt
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 from riskengine.errors import InputError, count, some
 from riskengine.pipeline.job import Job
-from riskengine.store.db.database import Database
+from riskengine.store.db.database import Database, Lock
 from riskengine.store.results import catalogue
-from riskengine.store.results.declarations import TABLES
 from riskengine.store.retention import old_rows, records
 from riskengine.store.retention.records import Folder
 from riskengine.store.runs import runs
@@ -21,6 +22,13 @@ from riskengine.store.runs import runs
 log = logging.getLogger(__name__)
 
 REACH = 250  # a day's backtest starts from the sums of this many trading days before; capital reads fewer
+
+
+Seen = TypeVar("Seen")
+
+
+class _NeedsToWrite(Exception):
+    """A look has met archived rows."""
 
 
 def for_run(job: Job, is_publishing: bool = False) -> bool:
@@ -65,9 +73,19 @@ def was_undercut(job: Job) -> bool:
     return bool(records.last_day(job.db)) and records.grew_during(job.db, job.run.id, _reach(job))
 
 
+def in_a_look(db: Database, look: Callable[[], Seen]) -> Seen:
+    """Call `look` in a snapshot. If it needs archived rows, call it again in a transaction that is undone."""
+    with suppress(_NeedsToWrite), db.snapshot():
+        return look()
+    with db.holding(Lock.PUBLISH), db.trial():
+        return look()
+
+
 def for_a_look(db: Database, series: Sequence[int], first: dt.date) -> list[str]:
-    """Put back these series' rows from `first` on, in a transaction that is undone. Name the folders."""
+    """Put back these series' rows from `first` on, for as long as `in_a_look` lasts. Name the folders."""
     folders = records.reached(db, dict.fromkeys(series, first))
+    if folders and db.is_read_only():
+        raise _NeedsToWrite
     if faults := [fault for folder in folders if (fault := _fault(db, folder))]:
         raise InputError(
             f"the retention rule has moved this model's figures through {max(each.last for each in folders)} "
@@ -101,6 +119,8 @@ def _fault(db: Database, folder: Folder) -> str | None:
 def _load(db: Database, folder: Folder) -> None:
     from riskengine.store.retention import parquet
 
-    for table in (each for each in TABLES.values() if each.name in folder.files):
-        with old_rows.putting_back(db, table) as target:
-            parquet.load(db, table, _path(db, folder, table.name), target, folder.series)
+    # In the order of publishing, so that backtests can borrow their forecasts' figures.
+    for table in (table for table in old_rows.ARCHIVED if table.name in folder.files):
+        with old_rows.scratch(db, table) as copy:
+            parquet.load(db, table, _path(db, folder, table.name), copy, folder.series)
+            old_rows.put_back(db, table, copy)

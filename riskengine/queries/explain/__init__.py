@@ -24,7 +24,6 @@ from riskengine.store.results import catalogue, provenance
 from riskengine.store.results.as_of import ResultsAsOf
 from riskengine.store.results.declarations import TABLES
 from riskengine.store.results.provenance import Reading
-from riskengine.store.retention import records
 from riskengine.store.runs import runs
 
 QUOTES = {
@@ -60,34 +59,44 @@ def of(
     scope: str | None = None,
 ) -> Explanation:
     """By default the official model on the last published day, in its latest version. Stores nothing."""
+    return recall.in_a_look(db, lambda: _of(db, figure, name, day, model, run_id, scope))
+
+
+def _of(
+    db: Database,
+    figure: str,
+    name: str,
+    day: dt.date | None,
+    model: str | None,
+    run_id: int | None,
+    scope: str | None,
+) -> Explanation:
     kind = FIGURES[figure]
-    # Archived rows come back only for as long as the transaction lasts.
-    with db.trial() if records.last_day(db) else db.snapshot():
-        known = provenance.names(db)
-        if (name := name if name in known else respelling(known)(normalise(name))) not in known:
-            raise InputError(f"nothing is published for {name!r}; {nearest(name, known)}")
-        if not (day := day or provenance.last_day(db)):
-            raise InputError("nothing is published yet")
-        archived = _recall(db, name, model, day) if model else []
-        versions = _versions(db, kind, name, day, model, run_id, scope)
-        # Only the sides that changed get a new version, so each side is shown as it stood after that run.
-        row = versions[versions.run_id == (run_id or versions.run_id.iloc[-1])].iloc[0]
-        run = runs.get(db, int(row.run_id))
-        series = provenance.series(db, row.scope, name, row.model)
-        audit = Audit(
-            db,
-            run,
-            day,
-            row.scope,
-            name,
-            row.model,
-            series,
-            ResultsAsOf(db, run.id, row.scope, name, row.model),
-        )
-        reach = dt.date.min if figure == "backtest" else audit.before(REACHES.get(figure, 0))
-        archived += recall.for_a_look(db, list(series.values()), reach)
-        checked, has_earlier_method = kind.check(audit), _has_earlier_method(audit)
-        facts = _publication(audit, kind, row, versions) + _model(checked.judged or audit) + _inputs(audit)
+    known = provenance.names(db)
+    if (name := name if name in known else respelling(known)(normalise(name))) not in known:
+        raise InputError(f"nothing is published for {name!r}; {nearest(name, known)}")
+    if not (day := day or provenance.last_day(db)):
+        raise InputError("nothing is published yet")
+    archived = _recall(db, name, model, day) if model else []
+    versions = _versions(db, kind, name, day, model, run_id, scope)
+    # Only the sides that changed get a new version, so each side is shown as it stood after that run.
+    row = versions[versions.run_id == (run_id or versions.run_id.iloc[-1])].iloc[0]
+    run = runs.get(db, int(row.run_id))
+    series = provenance.series(db, row.scope, name, row.model)
+    audit = Audit(
+        db,
+        run,
+        day,
+        row.scope,
+        name,
+        row.model,
+        series,
+        ResultsAsOf(db, run.id, row.scope, name, row.model),
+    )
+    reach = dt.date.min if figure == "backtest" else audit.before(REACHES.get(figure, 0))
+    archived += recall.for_a_look(db, list(series.values()), reach)
+    checked, has_earlier_method = kind.check(audit), _has_earlier_method(audit)
+    facts = _publication(audit, kind, row, versions) + _model(checked.judged or audit) + _inputs(audit)
     facts += [("Archive", f"read from {some(sorted(archived))}")] if archived else []
     facts += [*checked.facts, ("From closes", kind.from_closes), ("As published", kind.taken)]
     return Explanation(facts, checked.comparisons, has_earlier_method)

@@ -95,6 +95,9 @@ class Database:
             if not self.connection.closed:
                 self.execute("ROLLBACK")
 
+    def is_read_only(self) -> bool:
+        return self.value("SHOW transaction_read_only") == "on"
+
     @contextmanager
     def holding(self, lock: Lock) -> Iterator[None]:
         """Keep a lock over several transactions."""

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from riskengine.store.db.database import Database, Parameters
 
@@ -93,3 +93,15 @@ def agrees(name: str, oid: int, rounding: bool) -> str:
 def as_of(change_id: int, alias: str) -> str:
     """The condition for a row of `core` as it stood after a change."""
     return f"{alias}.added_by <= {change_id:d} AND coalesce({alias}.superseded_by > {change_id:d}, true)"
+
+
+class Fingerprint(NamedTuple):
+    """Tells whether two sets of rows are the same, whatever their order."""
+
+    rows: int
+    hashes: int  # a sum over the rows
+
+
+def fingerprint(db: Database, query: str) -> Fingerprint:
+    [(rows, hashes)] = db.rows(f"SELECT count(*), sum(hashtextextended(r::text, 0)) FROM ({query}) r")
+    return Fingerprint(rows, int(hashes or 0))

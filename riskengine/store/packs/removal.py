@@ -1,39 +1,60 @@
-"""Deletes rows of a packed result, for the retention rule, by packing the rest of their days anew."""
+"""Takes rows out of packs, by packing the others of each pack anew."""
 
-from riskengine.store.db import privileges
+from collections.abc import Mapping
+
+from riskengine.errors import RiskengineError
+from riskengine.store.db import privileges, versions
 from riskengine.store.db.database import Database
-from riskengine.store.packs import packing, rows
-from riskengine.store.packs.layout import LAYOUTS, Layout
-
-_IS_GOING = """EXISTS (
-    SELECT FROM pg_temp.going g WHERE (g.series_id, g.day, g.added_by) = (t.series_id, t.day, t.added_by)
-)"""
+from riskengine.store.packs import packing
+from riskengine.store.packs.layout import LAYOUTS, PACK, Layout
 
 
-def remove(owner: Database, layout: Layout, condition: str) -> int:
-    """Delete and count the rows `t` that meet a condition, in the caller's transaction. Hold Lock.PUBLISH."""
-    count = owner.execute(
-        f"""CREATE TEMPORARY TABLE going AS
-            SELECT series_id, day, added_by FROM risk.{layout.name} t WHERE {condition}"""
+def remove(owner: Database, conditions: Mapping[str, str]) -> None:
+    """Delete each result's rows `t` that meet its condition, in the caller's transaction. Hold Lock.PUBLISH.
+
+    No result may have unpacked rows. The rows that stay are checked to be unchanged.
+    """
+    # Everything is read first, because a pack that borrows figures cannot be read without its source.
+    for layout in LAYOUTS.values():
+        _set_aside(owner, layout, conditions.get(layout.name, "false"))
+    for layout in LAYOUTS.values():
+        touched, kept = f"pg_temp.touched_{layout.name}", f"pg_temp.kept_{layout.name}"
+        with privileges.allowed(owner, "DELETE", layout.packs):
+            owner.execute(
+                f"DELETE FROM {layout.packs} p USING {touched} t WHERE (p.pack, p.day) = (t.pack, t.day)"
+            )
+        packing.add_table(owner, layout, kept)
+        if versions.fingerprint(owner, _in_touched(owner, layout)) != versions.fingerprint(
+            owner, f"TABLE {kept}"
+        ):
+            raise RiskengineError(f"nothing was deleted: the {layout.name} that stay would have changed")
+
+
+def _set_aside(db: Database, layout: Layout, condition: str) -> None:
+    """List the packs that lose a row or their source, and copy the rows of them that stay."""
+    touched = f"SELECT DISTINCT {PACK} AS pack, day FROM risk.{layout.name} t WHERE {condition}"
+    if layout.source:
+        touched += f"""
+            UNION SELECT p.pack, p.day FROM {layout.packs} p
+            JOIN pg_temp.touched_{layout.source} s ON (s.pack, s.day) = (p.pack, p.as_of_date)
+        """
+    db.execute(f"CREATE TEMPORARY TABLE touched_{layout.name} ON COMMIT DROP AS {touched}")
+    db.execute(
+        f"""
+        ANALYZE pg_temp.touched_{layout.name};
+        CREATE TEMPORARY TABLE kept_{layout.name} ON COMMIT DROP AS
+        {_in_touched(db, layout)} AND ({condition}) IS NOT TRUE
+        """
     )
-    owner.execute("CREATE INDEX ON pg_temp.going (series_id, day); ANALYZE pg_temp.going")
-    with privileges.allowed(owner, "DELETE", layout.unpacked):
-        owner.execute(f"DELETE FROM {layout.unpacked} t WHERE {_IS_GOING}")
-    days = "ANY(ARRAY(SELECT DISTINCT day FROM pg_temp.going))"
-    # Whatever borrows from the packs that go must be read before they do, and then borrows from the new ones.
-    touched = [(layout, f"day = {days}", f"NOT {_IS_GOING}")]
-    touched += [
-        (each, f"as_of_date = {days}", "true") for each in LAYOUTS.values() if each.source == layout.name
-    ]
-    for each, on_days, stays in touched:
-        owner.execute(
-            f"""CREATE TEMPORARY TABLE kept_{each.name} AS
-                SELECT * FROM ({rows.query(each, is_mixed=False)}) t WHERE {on_days} AND {stays}"""
-        )
-    for each, on_days, _ in touched:
-        with privileges.allowed(owner, "DELETE", each.packs):
-            owner.execute(f"DELETE FROM {each.packs} WHERE {on_days}")
-        packing.add_table(owner, each, f"pg_temp.kept_{each.name}")
-        owner.execute(f"DROP TABLE pg_temp.kept_{each.name}")
-    owner.execute("DROP TABLE pg_temp.going")
-    return count
+
+
+def _in_touched(db: Database, layout: Layout) -> str:
+    """OFFSET 0 has Postgres read the packs once, and not again for each of their series."""
+    touched = f"pg_temp.touched_{layout.name}"
+    series = db.column(f"SELECT series_id FROM risk.members WHERE pack IN (SELECT pack FROM {touched})")
+    days = db.column(f"SELECT DISTINCT day FROM {touched}")
+    is_near = db.bind("series_id = ANY(%s::integer[]) AND day = ANY(%s::date[])", [series, days])
+    return f"""
+        SELECT * FROM (SELECT * FROM risk.{layout.name} WHERE {is_near} OFFSET 0) t
+        WHERE ({PACK}, t.day) IN (TABLE {touched})
+    """

@@ -1,14 +1,15 @@
-"""Which rows the retention rule may take, and their deletion."""
+"""Which rows the retention rule may take, and their way out of the database and back."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
 from riskengine.backtest.tally import LAGS
 from riskengine.config import Settings
-from riskengine.store.db import privileges
+from riskengine.store.db import privileges, versions
 from riskengine.store.db.database import Database
+from riskengine.store.db.versions import Fingerprint
 from riskengine.store.packs import packing, removal
 from riskengine.store.packs.layout import IS_CHECKPOINT, LAYOUTS
 from riskengine.store.results.catalogue import NO_MODEL
@@ -16,35 +17,17 @@ from riskengine.store.results.declarations import ACTUAL_BACKTESTS, BACKTESTS, T
 
 # The test of P&L attribution looks back two years, and its table is small.
 ARCHIVED = [table for table in TABLES.values() if table.has_model and table is not ACTUAL_BACKTESTS]
-VERSION = ("added_by", "superseded_by")
-
-Fingerprint = tuple[int, int]  # of some rows: their number, and a sum of the hashes of all their values
+# How far before its own days a batch looks for the backtests that the batch before had to leave.
+LEFT_BEHIND = dt.timedelta(days=60)
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Every version of the rows of some series, through a day."""
+    """Every version of the rows of some series, on some days."""
 
     series: list[int]
+    first: dt.date
     last: dt.date
-
-    def condition(self, table: ResultTable) -> str:
-        """For a row `t`. Spelled so that the indexes of the current and of the superseded rows are used."""
-        is_old = f"t.series_id = ANY('{{{','.join(map(str, self.series))}}}') AND t.day <= '{self.last}'"
-        may_go = "true"
-        if table is BACKTESTS:
-            # The last checkpoint stays, with the verdicts that its next days look back on: after a pause in
-            # the series, however long, the counts go on from its sums.
-            may_go = f"""t.day < (
-                SELECT min(day) FROM (
-                    SELECT day FROM risk.trading_days WHERE day <= (
-                        SELECT max(day) FROM risk.{table.name}
-                        WHERE series_id = t.series_id AND superseded_by IS NULL AND {IS_CHECKPOINT}
-                          AND day BETWEEN t.day AND '{self.last}'
-                    ) ORDER BY day DESC LIMIT {LAGS}
-                ) lags
-            )"""
-        return f"{is_old} AND (t.superseded_by IS NOT NULL OR t.superseded_by IS NULL AND {may_go})"
 
 
 def prepare_session(db: Database) -> None:
@@ -73,61 +56,81 @@ def last_old_day(db: Database, keep_days: int) -> dt.date | None:
     return db.value("SELECT day FROM risk.days ORDER BY day DESC OFFSET %s LIMIT 1", [keep_days])
 
 
-def forecasts_by_day(db: Database, batch: Batch) -> list[tuple[dt.date, int]]:
-    condition = batch.condition(TABLES["forecasts"])
-    return db.rows(f"SELECT day, count(*) FROM risk.forecasts t WHERE {condition} GROUP BY day ORDER BY day")
+def forecasts_by_day(db: Database, series: list[int], last: dt.date) -> list[tuple[dt.date, int]]:
+    old = _within(series, dt.date.min, last)
+    return db.rows(f"SELECT day, count(*) FROM risk.forecasts t WHERE {old} GROUP BY day ORDER BY day")
+
+
+def conditions(db: Database, batch: Batch) -> dict[str, str]:
+    """By result, the condition for a row `t` to go."""
+    found = {table.name: _within(batch.series, batch.first, batch.last) for table in ARCHIVED}
+    return found | {BACKTESTS.name: _before_checkpoints(db, batch)}
+
+
+def _before_checkpoints(db: Database, batch: Batch) -> str:
+    """Later counts go on from a series' last running sums and the verdicts around them, so those stay."""
+    first = batch.first - LEFT_BEHIND
+    is_near = _within(batch.series, first, batch.last)
+    query = f"""
+        SELECT (
+            SELECT day FROM risk.trading_days WHERE day < checkpoint ORDER BY day DESC OFFSET {LAGS} LIMIT 1
+        ), array_agg(series_id)
+        FROM (
+            SELECT series_id, max(day) AS checkpoint FROM risk.backtests t
+            WHERE {is_near} AND superseded_by IS NULL AND {IS_CHECKPOINT} GROUP BY series_id
+        ) latest GROUP BY checkpoint
+    """
+    spent = [_within(series, first, last) for last, series in db.rows(query) if last]
+    return f"{is_near} AND ({' OR '.join(['t.superseded_by IS NOT NULL', *spent])})"
+
+
+def _within(series: list[int], first: dt.date, last: dt.date) -> str:
+    return f"t.series_id = ANY('{{{','.join(map(str, series))}}}') AND t.day BETWEEN '{first}' AND '{last}'"
 
 
 def stored_columns(table: ResultTable) -> list[str]:
-    return [*table.columns, *VERSION]
+    return [*table.columns, "added_by", "superseded_by"]
 
 
 def fingerprint(db: Database, table: ResultTable, source: str, condition: str = "true") -> Fingerprint:
-    values = ", ".join(f"t.{name}" for name in stored_columns(table))
-    query = f"SELECT count(*), coalesce(sum(hashtextextended(ROW({values})::text, 0)), 0) FROM {source} t"
-    [(rows, hashes)] = db.rows(f"{query} WHERE {condition}")
-    return rows, int(hashes)
+    return versions.fingerprint(
+        db, f"SELECT {', '.join(stored_columns(table))} FROM {source} t WHERE {condition}"
+    )
 
 
-def fingerprints(db: Database, batch: Batch) -> dict[str, Fingerprint]:
-    """By table, of those that have rows in the batch."""
-    found = {
-        each.name: fingerprint(db, each, f"risk.{each.name}", batch.condition(each)) for each in ARCHIVED
-    }
-    return {name: each for name, each in found.items() if each[0]}
+def fingerprints(db: Database, by_table: Mapping[str, str]) -> dict[str, Fingerprint]:
+    """Of the rows that meet these conditions, for each result that has some."""
+    found = {name: fingerprint(db, TABLES[name], f"risk.{name}", each) for name, each in by_table.items()}
+    return {name: each for name, each in found.items() if each.rows}
 
 
 @contextmanager
 def scratch(db: Database, table: ResultTable) -> Iterator[str]:
-    """An empty temporary table with the columns of a result table, within the caller's transaction."""
+    """An empty temporary table with the columns of a result, within the caller's transaction."""
     columns = ", ".join(stored_columns(table))
     db.execute(f"CREATE TEMPORARY TABLE read_back AS SELECT {columns} FROM risk.{table.name} WITH NO DATA")
     yield "pg_temp.read_back"
     db.execute("DROP TABLE pg_temp.read_back")
 
 
-@contextmanager
-def putting_back(db: Database, table: ResultTable) -> Iterator[str]:
-    """The table to write rows to, so that they are stored again."""
-    if table.name not in LAYOUTS:
-        yield f"risk.{table.name}"
-        return
-    with db.transaction(), scratch(db, table) as rows:
-        yield rows
-        packing.add_table(db, LAYOUTS[table.name], rows)
+def delete(owner: Database, by_table: Mapping[str, str]) -> None:
+    """Delete the rows that meet these conditions, in the caller's transaction. Hold Lock.PUBLISH."""
+    removal.remove(owner, by_table)
+    for name in by_table.keys() - LAYOUTS.keys():
+        with privileges.allowed(owner, "DELETE", f"risk.{name}"):
+            owner.execute(f"DELETE FROM risk.{name} t WHERE {by_table[name]}")
 
 
-def delete(owner: Database, table: ResultTable, batch: Batch) -> int:
-    """The owner has given up the right to delete, and has it back only within the caller's transaction."""
-    if table.name in LAYOUTS:
-        return removal.remove(owner, LAYOUTS[table.name], batch.condition(table))
-    with privileges.allowed(owner, "DELETE", f"risk.{table.name}"):
-        return owner.execute(f"DELETE FROM risk.{table.name} t WHERE {batch.condition(table)}")
+def put_back(db: Database, table: ResultTable, source: str) -> None:
+    """Add the rows of a scratch table, with their runs. Hold Lock.PUBLISH."""
+    if layout := LAYOUTS.get(table.name):
+        packing.add_table(db, layout, source)
+    else:
+        db.execute(f"INSERT INTO risk.{table.name} ({', '.join(stored_columns(table))}) TABLE {source}")
 
 
-def vacuum(owner: Database, tables: set[str]) -> None:
+def vacuum(owner: Database) -> None:
     """Let new days take the room of the deleted rows. Cutting a file short would lock out a run."""
-    for table in sorted(tables):
-        layout = LAYOUTS.get(table)
-        stored = f"{layout.packs}, {layout.unpacked}" if layout else f"risk.{table}"
-        owner.execute(f"VACUUM (ANALYZE, TRUNCATE false) {stored}")
+    for table in ARCHIVED:
+        stored = LAYOUTS[table.name].packs if table.name in LAYOUTS else f"risk.{table.name}"
+        owner.execute(f"VACUUM (TRUNCATE false) {stored}")

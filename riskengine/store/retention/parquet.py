@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from riskengine.store.db.database import Database
 from riskengine.store.results.declarations import ResultTable
-from riskengine.store.retention.old_rows import Batch, stored_columns
+from riskengine.store.retention.old_rows import stored_columns
 
 ROWS_AT_ONCE = 10_000
 
@@ -59,9 +59,9 @@ BY_TABLE = {
 }
 
 
-def write(db: Database, table: ResultTable, batch: Batch, path: Path) -> None:
-    """Write a new file and force it to the disk, within the caller's transaction."""
-    query = _query(table, batch)
+def write(db: Database, table: ResultTable, condition: str, path: Path) -> None:
+    """Write the rows `t` that meet the condition to a new file, and sync it. Needs a transaction."""
+    query = _query(table, condition)
     schema = pa.schema(_field(table, name, oid) for name, oid in db.types(query).items())
     with path.open("xb") as file, db.connection.cursor() as cursor:
         cursor.execute(f"DECLARE archived NO SCROLL CURSOR FOR {query}")
@@ -108,7 +108,7 @@ def _read(path: Path, columns: list[str], series: set[int]) -> Iterator[pa.Table
                 yield source.read_row_group(group, columns).filter(pa.array(is_wanted))
 
 
-def _query(table: ResultTable, batch: Batch) -> str:
+def _query(table: ResultTable, condition: str) -> str:
     columns = {name: f"s.{name}" for name in ("scope", "name", "side", "model")} | {"day": "t.day"}
     columns |= {"published_at": "added.published_at", "superseded_at": "superseding.published_at"}
     for name, column in table.columns.items():
@@ -121,7 +121,7 @@ def _query(table: ResultTable, batch: Batch) -> str:
         FROM risk.{table.name} t JOIN risk.series s USING (series_id)
         LEFT JOIN risk.runs added ON added.run_id = t.added_by
         LEFT JOIN risk.runs superseding ON superseding.run_id = t.superseded_by
-        WHERE {batch.condition(table)} ORDER BY t.series_id, t.day, added.published_at
+        WHERE {condition} ORDER BY t.series_id, t.day, added.published_at
     """
 
 

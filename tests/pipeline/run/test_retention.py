@@ -3,6 +3,7 @@
 The reference is a twin workspace that is given the same files and commands, and keeps every row.
 """
 
+import datetime as dt
 import errno
 import os
 import shutil
@@ -10,18 +11,22 @@ import signal
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 
 import pandas as pd
 import psycopg2
 import pytest
 
+from riskengine.config import Retention
 from riskengine.pipeline import session
-from riskengine.pipeline.retention import archiving
+from riskengine.pipeline.retention import archiving, recall
 from riskengine.pipeline.run import plan, steps
+from riskengine.scheduling import tasks
 from riskengine.store.db import roles
 from riskengine.store.db.database import Database
 from riskengine.store.results.declarations import TABLES
 from riskengine.store.retention import parquet
+from tests.store.test_other_users import owned
 from tests.support.desk import Desk, book, closes
 
 SETTINGS = """
@@ -104,6 +109,11 @@ def test_only_old_rows_of_the_unofficial_model_go(whole, archived):
     for table in ("forecasts", "capital", "capital_backtests"):
         assert stored(whole, table, f"model = 'ewma' AND day <= '{CUT}' AND superseded_by IS NOT NULL")
         assert not stored(archived, table, f"model = 'ewma' AND day <= '{CUT}'")
+    query = (
+        "SELECT DISTINCT sample, archived_through::text FROM model_ranking WHERE archived_through IS NOT NULL"
+    )
+    assert archived.frame(query).to_numpy().tolist() == [["all", CUT]] and whole.frame(query).empty
+    assert len(stored(archived, "backtests", f"model = 'ewma' AND day <= '{CUT}'")) <= 5 * 15
     assert "Nothing was archived" in archived.do("compact").err
 
 
@@ -246,13 +256,36 @@ main(["compact"])
     environment = os.environ | {"RISKENGINE_DATABASE_URL": desk.url, "RISKENGINE_HOME": str(desk.home)}
     assert subprocess.run([sys.executable, "-c", killed], env=environment).returncode == -signal.SIGKILL
     assert_same(desk, whole)
-    desk.do("compact")
+    monkeypatch.setenv("RISKENGINE_DATABASE_URL", desk.url)
+    tasks.archive(desk.workspace)
     assert_same(desk, archived)
     assert sorted(path.name[:5] for path in desk.workspace.archive.iterdir()) == ["00001", "00002"]
 
 
 def wrong_digit(value, spelled=parquet._spelled):
     return spelled(value * (1 + 1e-15) if isinstance(value, float) else value)
+
+
+def test_every_kind_of_released_row_comes_back_for_an_owner_who_is_no_superuser(
+    server, tmp_path, monkeypatch
+):
+    desk, _ = owned(server, tmp_path, "archivist")
+    desk.do("restore", Path(__file__).parents[2] / "pinned/models/backup.zip")
+    desk.do("compact")
+    before = {table: stored(desk, table) for table in TABLES}
+    monkeypatch.setenv("RISKENGINE_DATABASE_URL", desk.url)
+    settings = session.load_settings(desk.workspace)
+    # The backup has few days, so this goes round the settings' minimum.
+    archiving.run(
+        desk.workspace, settings.model_copy(update={"retention": Retention.model_construct(keep_days=1)})
+    )
+    assert {"fits", "correlations"} <= {path.stem for path in desk.workspace.archive.glob("*/*")}
+    assert stored(desk, "fits") != before["fits"]
+    with desk.connect() as owner:
+        assert not owner.value("SELECT has_table_privilege('risk.packed_fits', 'DELETE')")
+    with session.connect(desk.workspace, settings) as db, db.transaction():
+        recall.for_a_look(db, db.column("SELECT series_id FROM risk.series"), dt.date.min)
+    assert {table: stored(desk, table) for table in TABLES} == before
 
 
 def test_too_few_days_are_refused(desk):
