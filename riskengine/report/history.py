@@ -1,6 +1,7 @@
 """The forecasts and outcomes that the charts draw, for as many names and days as keep the page light."""
 
 import datetime as dt
+import json
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -51,17 +52,19 @@ def load(day: Day, noted: Collection[str]) -> History:
         cells = ", ".join(f"coalesce({column}, 'NaN')::float8 AS cell{n}" for n, column in enumerate(columns))
         rows = day.db.arrays(
             f"""
-            SELECT place, array_position(%(models)s::text[], model) AS model, ({side})::integer AS side,
+            SELECT coalesce((%(places)s::jsonb -> name -> scope)::integer, -1) AS place,
+                   array_position(%(models)s::text[], model) AS model, ({side})::integer AS side,
                    {date} AS day, {cells}
             FROM reporting.{view}
-            JOIN unnest(%(scopes)s::text[], %(names)s::text[]) WITH ORDINALITY AS n(scope, name, place)
-                USING (scope, name)
             WHERE {date} BETWEEN %(first)s AND %(day)s AND {condition}
               AND model = ANY(%(models)s::text[]) AND name = ANY(%(names)s::text[])
             """,
             day.values | _bound(names, models, days[0].item()),
         )
-        at = rows["place"] - 1, rows["model"] - 1, rows["side"], np.searchsorted(days, rows["day"])
+        # An asset that is left out may bear a portfolio's name.
+        is_chosen = rows["place"] >= 0
+        rows = {name: column[is_chosen] for name, column in rows.items()}
+        at = rows["place"], rows["model"] - 1, rows["side"], np.searchsorted(days, rows["day"])
         laid_out = np.full((len(columns), len(names), len(models), 2, len(days)), np.nan)
         for n, target in enumerate(laid_out):
             target[at] = rows[f"cell{n}"]
@@ -100,5 +103,7 @@ def _chosen(day: Day, noted: Collection[str]) -> list[tuple[str, str]]:
 
 
 def _bound(names: list[tuple[str, str]], models: list[str], first: dt.date) -> dict[str, object]:
-    scopes = [scope for scope, _ in names]
-    return {"scopes": scopes, "names": [name for _, name in names], "models": models, "first": first}
+    places: dict[str, dict[str, int]] = {}
+    for place, (scope, name) in enumerate(names):
+        places.setdefault(name, {})[scope] = place
+    return {"places": json.dumps(places), "names": list(places), "models": models, "first": first}

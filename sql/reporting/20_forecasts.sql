@@ -67,7 +67,7 @@ COMMENT ON VIEW reporting.var_history IS
 
 CREATE OR REPLACE VIEW risk.model_fits_rows AS
 SELECT f.day AS as_of_date, f.scope, f.name, f.model, p.parameter,
-       NULLIF(f.estimates[p.place], 'NaN') AS estimate,
+       NULLIF(p.estimate, 'NaN') AS estimate,
        NULLIF(f.std_errors[p.place], 'NaN') AS std_error,
        NULLIF(f.estimates[p.place] / NULLIF(f.std_errors[p.place], 0), 'NaN') AS t_statistic,
        NULLIF(f.p_values[p.place], 'NaN') AS p_value,
@@ -89,10 +89,10 @@ SELECT f.day AS as_of_date, f.scope, f.name, f.model, p.parameter,
        f.engine_names[f.engine + 1] AS engine,
        f.ticker, f.portfolio, f.is_stale
 FROM risk.current_fits f
-JOIN (
-    SELECT model_version_id, parameter, place::integer
-    FROM risk.model_versions, unnest(parameters) WITH ORDINALITY AS named(parameter, place)
-) p USING (model_version_id);
+JOIN risk.model_versions v USING (model_version_id)
+-- Unfolded for each fit, so that a day's parameters come in the model's order, which the report shows.
+CROSS JOIN LATERAL unnest(v.parameters, f.estimates) WITH ORDINALITY AS p(parameter, estimate, place)
+WHERE p.parameter IS NOT NULL;
 CALL risk.show_newest_first('model_fits');
 COMMENT ON VIEW reporting.model_fits IS
     'The estimates behind each fitted forecast, for decimal returns. One row for each as_of_date, scope, name, model and parameter.';

@@ -226,6 +226,7 @@ def test_the_fit_its_volatility_and_its_news_impact_agree(page, troubled):
         troubled.frame(f"SELECT parameter, estimate FROM model_fits WHERE {mine} AND {LAST}").to_numpy()
     )
     shown = {name: cells[0] for name, cells in table(page, "#fit table").items()}
+    assert list(shown) == ["omega", "alpha", "gamma", "beta", "nu"]
     assert shown == pytest.approx(fit, rel=1e-3, abs=1e-13)
     annual = dict(
         troubled.frame(f"SELECT as_of_date, annual_volatility FROM volatility WHERE {mine}").to_numpy()
