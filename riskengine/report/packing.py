@@ -19,7 +19,7 @@ def as_text(gzipped: bytes) -> str:
 
 
 def document(value: object) -> str:
-    text = json.dumps(value, separators=(",", ":"), allow_nan=False)
+    text = json.dumps(value, separators=(",", ":"), allow_nan=False, sort_keys=True)
     return as_text(zlib.compress(text.encode(), wbits=GZIP))
 
 
