@@ -21,10 +21,18 @@ from verdicts import verdict
 MOST = 4000
 SIZES = "SELECT schemaname || '.' || relname, pg_total_relation_size(relid) FROM pg_stat_user_tables"
 EMPTY = 32_768  # what a table has before its first rows
+SETTLING = 2  # days after which the rows that each day rewrites take turns in the same room
 
 
 def sizes(desk):
     return dict(desk.db.rows(SIZES))
+
+
+def in_use(desk):
+    """Without the empty pages that COPY adds ahead of need, in which a few days' rows would hide."""
+    desk.db.execute("VACUUM")  # as autovacuum would between two nights
+    ahead = "SELECT pg_relation_size('{0}') - 8192 * coalesce((max(ctid)::text::point)[0] + 1, 0) FROM {0}"
+    return sum(size - desk.db.value(ahead.format(table)) for table, size in sizes(desk).items())
 
 
 def of_a_day(desk, title):
@@ -54,10 +62,11 @@ def measure(folder, assets=100, stored_days=YEAR, days=10):
     print(size.label)
     with copy_of(size, folder) as desk:
         yield verdict("bytes an asset-day, replayed", of_a_day(desk, "Replayed"), most=MOST)
-        before = sum(sizes(desk).values())
-        for day in range(days):
+        used = []
+        for day in range(SETTLING + days):
             desk.whole_day(day)
-        added = (sum(sizes(desk).values()) - before) / assets / days
+            used.append(in_use(desk))
+        added = (used[-1] - used[SETTLING - 1]) / assets / days
         yield verdict("bytes an asset-day, published one by one", added, most=MOST)
 
     (released := folder / "made_by_the_release").mkdir(exist_ok=True)
