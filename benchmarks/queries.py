@@ -60,7 +60,7 @@ def measure(folder, size=QUARTER, times=QUARTERS):
             found = ratio(title := f"the latest day by max({dated})", LATEST, view, dated)
             if view in OF_ASSETS:
                 yield verdict(f"times a plain table's time: {view}, {title}", found, most=3)
-            else:
+            if view != "var_daily":
                 ratio("the latest day by its date", BY_DATE, view, dated)
         for title, query in OF_VAR.items():
             found = ratio(title, query, "var_daily")

@@ -4,8 +4,9 @@
 
 -- Always true. Its cost is a fiction, under the one at which Postgres compiles a query. Without it, all ways to join
 -- such a view seem to cost the same but for their start, and Postgres takes one that reads the whole view for each row.
+-- It also rules out parallel plans, which would sort all rows to find the first.
 CREATE OR REPLACE FUNCTION risk.slow_to_start() RETURNS boolean
-LANGUAGE plpgsql STABLE PARALLEL SAFE COST 8000000 AS 'BEGIN RETURN true; END';
+LANGUAGE plpgsql STABLE PARALLEL UNSAFE COST 8000000 AS 'BEGIN RETURN true; END';
 
 DROP PROCEDURE IF EXISTS risk.show_newest_first;
 -- If the rows are a union themselves, `parts` names a view for each of its sides, since only those can be in order.
@@ -14,7 +15,7 @@ LANGUAGE plpgsql AS $$
 DECLARE
     -- The second key sorts nothing. Its width makes a sort of all rows seem dearer than reading them by the index of
     -- days, while a sort of one name's rows still seems cheaper.
-    ordered text := '(SELECT * FROM risk.%I WHERE risk.slow_to_start() ORDER BY %I DESC, NULL::char(250))';
+    ordered text := '(SELECT * FROM risk.%I WHERE risk.slow_to_start() ORDER BY %I DESC, NULL::char(500))';
 BEGIN
     EXECUTE format(
         'CREATE OR REPLACE VIEW reporting.%I AS %s UNION ALL SELECT %s WHERE false',

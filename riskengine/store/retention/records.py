@@ -41,7 +41,9 @@ def last_day(db: Database) -> dt.date | None:
 
 
 def lacks_rows_on(db: Database, day: dt.date) -> bool:
-    return db.value("SELECT EXISTS (SELECT FROM risk.archived_series WHERE last_day >= %s)", [day])
+    """From the public view, since the BI role may write a report."""
+    lacking = "SELECT FROM reporting.archive WHERE last_day >= %s AND recalled_series < archived_series"
+    return db.value(f"SELECT EXISTS ({lacking})", [day])
 
 
 def reached(db: Database, first_days: Mapping[int, dt.date]) -> list[Folder]:
