@@ -21,8 +21,7 @@ AROUND = {
 
 
 def import_everything():
-    for name in ("exchange_calendars", "great_expectations", "riskengine.cli.main"):
-        importlib.import_module(name)
+    importlib.import_module("riskengine.cli.main")
     for layer in ("pipeline", "marketdata", "models", "alerts", "report"):
         package = importlib.import_module(f"riskengine.{layer}")
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):

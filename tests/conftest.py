@@ -41,6 +41,14 @@ def reference():
     return Path(folder).resolve()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def one_process():
+    """A test cannot see what a forked process calls. tests/test_faults.py has the runs that fork."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("riskengine.pipeline.run.steps.SECONDS_WORTH_A_FORK", float("inf"))
+        yield
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
