@@ -6,7 +6,10 @@ import pytest
 
 from riskengine.models import tails
 from riskengine.store.db import tables
+from riskengine.store.packs.layout import template
+from riskengine.store.packs.rows import with_unpacked
 from tests.support.desk import book, closes
+from tests.support.unpacking import unpack
 
 PRICES = closes(days=316)
 DAYS = list(PRICES.index)
@@ -160,8 +163,10 @@ def tampered(desk, table, day, column, name="book", model="hs", factor=1.000001)
     rows = f"""day = '{day}' AND superseded_by IS NULL AND series_id IN (SELECT series_id FROM risk.series
                WHERE name = '{name}' AND model IN ('{model}', '') AND side <> 'short')"""
     with desk.connect() as db:
+        if not with_unpacked(db):
+            unpack(db)  # rows share the figures of a pack, so one cannot be changed alone
         value = db.value(f"SELECT {column} FROM risk.{table} WHERE {rows}")
-        change = f"UPDATE risk.{table} SET {column} = %s WHERE {rows}"
+        change = f"UPDATE {template(f'risk.{table}')} SET {column} = %s WHERE {rows}"
         assert db.execute(change, [value + 1 if isinstance(value, int) else value * factor]) == 1
         try:
             yield
