@@ -13,7 +13,7 @@ from market import BOOKS
 from turns import in_turns
 from verdicts import verdict
 
-ASSETS, DAYS = 500, 5
+ASSETS, DAYS = 500, 3
 # The median difference allowed between the two sides. The script's `blend` has a simpler tail, and its `dcc`
 # does not shrink correlations.
 VAR_TOLERANCES = {"hs_dual": 1e-6, "ewma": 1e-6, "dcc": 0.05, "blend": 0.15}

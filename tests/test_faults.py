@@ -136,6 +136,7 @@ def side_by_side(monkeypatch):
 @pytest.mark.parametrize("fate", ["ends well", "is killed", "fails"])
 def test_a_process_that_takes_a_shard_changes_no_figure(desk, undisturbed, side_by_side, monkeypatch, fate):
     desk.load(*INPUTS)
+    others = set(multiprocessing.active_children())
     command, has_written = os.getpid(), multiprocessing.get_context("fork").Event()
 
     def strike(db):
@@ -151,7 +152,7 @@ def test_a_process_that_takes_a_shard_changes_no_figure(desk, undisturbed, side_
     strike_after(monkeypatch, STEPS["fit"], strike)
     assert "No space" not in desk.run().err
     assert has_written.is_set()
-    assert not multiprocessing.active_children()
+    assert set(multiprocessing.active_children()) <= others
     assert_same_results(desk.results(), undisturbed)
 
 

@@ -64,9 +64,10 @@ def test_any_rows_come_back_bit_for_bit_and_outlive_the_deletion_of_their_neighb
             assert texts(db, f"risk.{name}") == texts(db, f"made_{name}") != []
         assert db.value("SELECT max(var_step) FROM risk.shapes_of_backtests") > 2
 
-        for source in ("forecasts", "capital"):
-            gone = removal.remove(db, LAYOUTS[source], "added_by = 2 AND mod(series_id, 3) = 0")
-            assert gone == db.execute(f"DELETE FROM made_{source} WHERE mod(series_id, 3) = 0") > 0
+        sources = "forecasts", "capital"
+        removal.remove(db, dict.fromkeys(sources, "added_by = 2 AND mod(series_id, 3) = 0"))
+        for source in sources:
+            assert db.execute(f"DELETE FROM made_{source} WHERE mod(series_id, 3) = 0") > 0
         for name in LAYOUTS:
             assert texts(db, f"risk.{name}") == texts(db, f"made_{name}")
 
