@@ -70,6 +70,9 @@ class AirflowHome:
             "core.parallelism": min(max(os.cpu_count() or 1, 2), 16),
             "core.dags_folder": bundled.folder("dags"),
             "core.load_examples": False,
+            # By default a second change of the calendar within 30 seconds moves the next run, but is not
+            # stored. The scheduler then names that run by the old calendar, and can crash on a taken name.
+            "core.min_serialized_dag_update_interval": 0,
             # The default asks DNS for the full name, which stalls on a machine that is offline.
             "core.hostname_callable": "socket.gethostname",
             "core.execution_api_server_url": f"http://{api_host}:{api_port}/execution/",

@@ -19,7 +19,7 @@ from riskengine.scheduling.executor import preloading
 from riskengine.scheduling.executor.arrivals import Arrivals
 from riskengine.workspace import Workspace
 
-# Beside Celery: one task of each of the three DAGs, and one to spare.
+# Beside Celery: one task of each of the four DAGs.
 PROCESSES = 4
 REST_SECONDS = 1  # as long as Airflow's own scheduler sleeps
 GLANCE_SECONDS = 0.05
