@@ -125,5 +125,6 @@ class _Plan:
 
 def _is_large(gains: Floats, parts: Flags) -> Flags:
     """By its share of the stand-alone volatilities or, beside a close hedge, of the book's variance."""
-    sizes = (parts @ gains.T).std(axis=1)
+    # Only the last part can have several positions. A matrix product would set BLAS's threads spinning.
+    sizes = np.append(gains.std(axis=0)[parts[:-1].argmax(axis=1)], gains[:, parts[-1]].sum(axis=1).std())
     return (sizes >= WORTH_A_FIT * sizes.sum()) | (sizes**2 >= WORTH_A_FIT * gains.sum(axis=1).var())
