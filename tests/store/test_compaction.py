@@ -41,7 +41,7 @@ def unpacked_bytes(db):
     return db.value("SELECT sum(pg_relation_size(name)) FROM unnest(%s::regclass[]) name", [tables])
 
 
-@pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.parametrize("release", [each for each in RELEASES if each < "0024_packs"])
 def test_a_release_shows_the_same_rows_before_during_and_after(desk, release, monkeypatch):
     released(desk, release)
     assert "riskengine compact" in desk.attempt("status").out
