@@ -22,9 +22,9 @@ def processes(shards: int) -> int:
     """How many can work at once, this one included. Only on Linux is it safe to fork after loading NumPy."""
     if sys.platform != "linux" or multiprocessing.current_process().daemon:
         return 1
-    import numba
+    from riskengine import compiling
 
-    return max(min(shards, numba.config.NUMBA_NUM_THREADS), 1)  # type: ignore[attr-defined]
+    return max(min(shards, compiling.threads()), 1)
 
 
 @contextmanager
